@@ -1,0 +1,1 @@
+"""What a converter is: its parameters, presets and register map."""

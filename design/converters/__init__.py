@@ -1,0 +1,1 @@
+"""One parameter class for each kind of converter, in a module named after the kind."""

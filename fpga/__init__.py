@@ -1,0 +1,1 @@
+"""Board tops, the synthesizable analog emulator and the bitstream flow."""

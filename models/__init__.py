@@ -1,0 +1,1 @@
+"""Software descriptions of the converters, in numpy and numba."""

@@ -1,0 +1,1 @@
+"""Behavioural circuits: virtual chips that see the core's pins and return comparator bits."""

@@ -1,0 +1,1 @@
+"""Integer twins, equal to the RTL bit for bit."""

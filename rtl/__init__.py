@@ -1,0 +1,1 @@
+"""The digital hardware, in Amaranth."""

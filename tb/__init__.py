@@ -1,0 +1,1 @@
+"""Engines that join the digital core to the analog model."""
