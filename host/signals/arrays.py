@@ -1,0 +1,118 @@
+"""Bare arrays of samples: NPY, which has no rate or unit, and WAV, which has no unit."""
+
+import math
+import struct
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from stochadc.design.errors import StochadcError
+from stochadc.host.signals.recording import Channel, Recording, Stream, distinct, reading
+from stochadc.host.signals.units import split_heading
+
+_MOST_CHANNELS = 4096
+
+
+class NpyRecording(Recording):
+    """A NumPy array: flat, or two-dimensional with time along its longer side."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path.name, path)
+        self._path = path
+        array = self._map()
+        self._fields = array.dtype.names
+        types = [array.dtype[name] for name in self._fields] if self._fields else [array.dtype]
+        if any(dtype.kind not in "iuf" for dtype in types):
+            raise StochadcError(f"{self.label} holds {array.dtype}. Save an array of real numbers.")
+        shape = (*array.shape, 1) if array.ndim == 1 else array.shape
+        if len(shape) != 2 or min(shape) > (1 if self._fields else _MOST_CHANNELS):
+            raise StochadcError(
+                f"{self.label} has shape {array.shape}. Save it as (samples,) or "
+                "(samples, channels)."
+            )
+        self._length = max(shape) if array.size else 0
+        self._transposed = shape[1] > shape[0]
+        if self._transposed and shape[0] > 1:
+            self.warnings.append(f"{self.label} has shape {shape}: each row is taken as a channel.")
+        headings = self._fields or [""] * max(1, min(shape))
+        names, units = zip(*map(split_heading, headings), strict=True)
+        self.channels = list(map(Channel, distinct(names), units, headings))
+
+    def _map(self) -> np.ndarray:
+        with reading(self._path), warnings.catch_warnings(action="ignore"):
+            try:
+                return np.lib.format.open_memmap(self._path, mode="r")
+            except OSError:
+                raise
+            except Exception as error:  # the header is Python source, so any parser error can come
+                raise StochadcError(
+                    f"{self.label} is truncated or is not a NumPy array of numbers ({error}). "
+                    "Save it again with numpy.save."
+                ) from None
+
+    def streams(self, channels: Sequence[int], rate: float | None) -> list[Stream]:
+        def read(first: int, count: int) -> np.ndarray:
+            # Mapped afresh each time, so that pages already read leave the process.
+            array = self._map()
+            rows = (array.T if self._transposed else array)[first : first + count]
+            if self._fields:
+                rows = np.column_stack([rows[name] for name in self._fields])
+            with np.errstate(invalid="ignore", over="ignore"):
+                return np.array(rows.reshape(count, -1)[:, list(channels)], np.float64)
+
+        return [Stream(list(channels), None, self._length, read)]
+
+
+class WavRecording(Recording):
+    """A sound file, with full scale as 1. `bits` is the width of its integers, if it has them."""
+
+    def __init__(self, path: Path) -> None:
+        import soundfile
+
+        super().__init__(path.name, path)
+        with reading(path):
+            self._check_length(path)
+        try:
+            self._sound = self.resources.enter_context(soundfile.SoundFile(path))
+        except (soundfile.SoundFileError, TypeError) as error:
+            raise self._unreadable(error) from None
+        kind, _, width = self._sound.subtype.partition("_")
+        self.bits = int(width.lstrip("SU")) if kind == "PCM" else None
+        self.channels = [Channel(name) for name in distinct([""] * self._sound.channels)]
+
+    def _unreadable(self, error: Exception) -> StochadcError:
+        why = getattr(error, "error_string", str(error)).rstrip(".")
+        return StochadcError(f"Cannot read {self.label} ({why}). Export it again as PCM WAV.")
+
+    def _check_length(self, path: Path) -> None:
+        """Refuse a file cut short, which libsndfile would read without a word."""
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            if file.read(12)[:4] != b"RIFF":
+                return
+            while len(chunk := file.read(8)) == 8:
+                name, length = struct.unpack("<4sI", chunk)
+                # Programs that write to a pipe put a huge length in place of the real one.
+                if name == b"data" and size - file.tell() < length < 0x7FFF_0000:
+                    raise StochadcError(
+                        f"{self.label} is truncated: it holds {size - file.tell():,} of its "
+                        f"{length:,} bytes of samples. Copy or export it again."
+                    )
+                if name == b"data":
+                    return
+                file.seek(2 * math.ceil(length / 2), 1)
+
+    def streams(self, channels: Sequence[int], rate: float | None) -> list[Stream]:
+        import soundfile
+
+        def read(first: int, count: int) -> np.ndarray:
+            try:
+                self._sound.seek(first)
+                frames = self._sound.read(count, always_2d=True, fill_value=math.nan)
+            except soundfile.SoundFileError as error:
+                raise self._unreadable(error) from None
+            return frames[:, list(channels)]
+
+        return [Stream(list(channels), float(self._sound.samplerate), self._sound.frames, read)]

@@ -1,0 +1,67 @@
+"""Which reader a file needs: by its first bytes where they tell, else by its name."""
+
+import difflib
+from pathlib import Path
+
+from stochadc.design.errors import StochadcError
+from stochadc.host.signals.arrays import NpyRecording, WavRecording
+from stochadc.host.signals.edf import EdfRecording, is_edf
+from stochadc.host.signals.physionet import WfdbRecording
+from stochadc.host.signals.recording import Recording, reading
+from stochadc.host.signals.synthetic import BUILT_IN, SyntheticRecording
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+
+
+def open_recording(source: str | Path) -> Recording:
+    """A built-in signal by name, or a file of any format."""
+    name = str(source).lower()
+    if name in BUILT_IN and not (isinstance(source, Path) and source.is_file()):
+        return SyntheticRecording(name)
+    path = Path(source).expanduser()
+    with reading(path):
+        # WFDB users name a record without its suffix, or by any of its files.
+        header = Path(f"{path}.hea")
+        if path.is_file() and path.name:
+            header = path.with_suffix(".hea")
+        if path.suffix.lower() not in _TEXT_SUFFIXES and header.is_file():
+            return (path.is_file() and open_binary(path)) or WfdbRecording(header)
+        if not path.exists():
+            raise StochadcError(f"{path} does not exist. {_hint(path)}")
+    if recording := open_binary(path):
+        return recording
+    from stochadc.host.signals.textfile import TextRecording
+
+    return TextRecording(path)
+
+
+def open_binary(path: Path) -> Recording | None:
+    """The reader of a format other than delimited text, or None if the file is none of them."""
+    with reading(path):
+        if path.exists() and not path.is_file():
+            raise StochadcError(f"{path} is a folder or a pipe. Name an ordinary file.")
+        with path.open("rb") as file:
+            head = file.read(256)
+    if not head:
+        raise StochadcError(f"{path.name} is empty. Copy or export it again.")
+    suffix = path.suffix.lower()
+    if head.startswith(b"\x93NUMPY") or suffix == ".npy":
+        return NpyRecording(path)
+    if head.startswith((b"RIFF", b"RIFX", b"RF64", b"fLaC")) and suffix != ".dat":
+        return WavRecording(path)
+    if suffix == ".wav":
+        return WavRecording(path)
+    if is_edf(head) or suffix in (".edf", ".bdf"):
+        return EdfRecording(path)
+    if suffix == ".hea":
+        return WfdbRecording(path)
+    if suffix == ".npz":
+        raise StochadcError(f"{path.name} is an archive of arrays. Save one with numpy.save.")
+    return None
+
+
+def _hint(path: Path) -> str:
+    beside = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
+    if near := difflib.get_close_matches(path.name, beside, n=1, cutoff=0.8):
+        return f"Did you mean '{path.with_name(near[0])}'?"
+    return f"Name a recording, or a built-in signal: {', '.join(BUILT_IN)}."

@@ -1,0 +1,50 @@
+"""CSV for spreadsheets and scripts."""
+
+import csv
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from stochadc.host.writers.spool import Rows, row_blocks
+
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def text_cell(text: str) -> str:
+    """`text` on one line, behind an apostrophe if a spreadsheet would run it as a formula.
+
+    Quoting is left to the CSV writer.
+    """
+    line = "".join(letter if letter.isprintable() else " " for letter in text)
+    return f"'{line}" if line.lstrip().startswith(FORMULA_STARTS) else line
+
+
+def write_csv(
+    path: str | Path, volts: Rows, rate: float, names: Sequence[str], *, start: Sequence[float]
+) -> None:
+    """Write (samples, channels) `volts` under the header `time_s,<name>_uV,...`.
+
+    `start` is the time of each channel's first sample. A row has room for one time, which is
+    the first channel's.
+    """
+    if tuple(volts.shape[1:]) != (len(names),):
+        raise ValueError(f"{len(names)} names do not fit an array of shape {volts.shape}")
+    header = ["time_s", *(text_cell(f"{name}_uV") for name in names)]
+    # Times are good to a millionth of a sample and values to a picovolt.
+    time_decimals = max(0, math.ceil(math.log10(rate))) + 6
+    row = f"%.{time_decimals}f" + ",%.6f" * len(names) + "\n"
+    joined = "".join(header)
+    # Excel needs a byte-order mark to see UTF-8; scripts are better off without one.
+    encoding = "ascii" if joined.isascii() else "utf-8-sig"
+    # Where spreadsheets split at semicolons, a bare one in a name would start a new cell.
+    quoting = csv.QUOTE_ALL if ";" in joined else csv.QUOTE_MINIMAL
+    with open(path, "w", encoding=encoding, newline="") as file:
+        csv.writer(file, lineterminator="\n", quoting=quoting).writerow(header)
+        done = 0
+        for block in row_blocks(volts):
+            times_s = start[0] + np.arange(done, done + len(block)) / rate
+            cells = np.column_stack([times_s, block.astype(np.float64) * 1e6])
+            file.write(row * len(block) % tuple(cells.ravel().tolist()))
+            done += len(block)
