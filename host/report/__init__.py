@@ -1,0 +1,26 @@
+"""The parts of `report.html`. Importing them does not import matplotlib."""
+
+from stochadc.host.report.parts import Curve, Headline, Note, Plot, Section, Table
+from stochadc.host.report.plots import (
+    curves_plot,
+    histogram_plot,
+    linearity_plot,
+    spectrum_plot,
+    trace_plot,
+)
+from stochadc.host.report.units import si
+
+__all__ = [
+    "Curve",
+    "Headline",
+    "Note",
+    "Plot",
+    "Section",
+    "Table",
+    "curves_plot",
+    "histogram_plot",
+    "linearity_plot",
+    "si",
+    "spectrum_plot",
+    "trace_plot",
+]

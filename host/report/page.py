@@ -1,0 +1,77 @@
+"""One self-contained HTML page for a result."""
+
+from __future__ import annotations
+
+import base64
+import math
+import numbers
+import re
+from collections.abc import Iterator, Mapping
+from importlib import resources
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stochadc.host.report.canvas import NARROW_INCHES, WIDE_INCHES, to_svg
+from stochadc.host.report.parts import Plot
+
+if TYPE_CHECKING:
+    from stochadc.host.results import Result
+
+MAX_LISTED_VALUES = 16
+FONTS = b"system-ui, 'Segoe UI', 'DejaVu Sans', sans-serif"
+
+
+def render_page(result: Result) -> str:
+    """The text of `report.html`. It holds no script and loads nothing."""
+    import jinja2
+
+    folder = resources.files(__package__)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(cell=_cell, image=_image, kind=lambda part: type(part).__name__)
+    return environment.from_string((folder / "page.html.j2").read_text("utf-8")).render(
+        result=result,
+        css=(folder / "page.css").read_text("utf-8"),
+        groups=_parameter_groups(result.context),
+        wide=WIDE_INCHES,
+        narrow=NARROW_INCHES,
+    )
+
+
+def _image(plot: Plot, width_inches: float) -> str:
+    svg = to_svg(plot, width_inches)
+    # XML forbids control characters, and one in a label would blank the whole image.
+    svg = re.sub(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]", b" ", svg)
+    svg = re.sub(rb"'DejaVu Sans'[^;\"]*sans-serif", FONTS, svg)
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return "–"
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        return f"{float(value):.7g}" if math.isfinite(value) else "–"
+    if isinstance(value, list | tuple | np.ndarray):
+        shown = ", ".join(_cell(item) for item in value[:MAX_LISTED_VALUES])
+        return shown + (f", … ({len(value)} in all)" if len(value) > MAX_LISTED_VALUES else "")
+    return str(value)
+
+
+def _parameter_groups(context: Mapping[str, Any]) -> list[tuple[str, list[tuple[str, Any]]]]:
+    """The context as titled lists. The design's are named as `--set` names them."""
+    return [
+        (name.removeprefix("design.") or "this run", rows)
+        for name, rows in _tables("", context)
+        if rows
+    ]
+
+
+def _tables(name: str, table: Mapping[str, Any]) -> Iterator[tuple[str, list[tuple[str, Any]]]]:
+    yield name, [(key, value) for key, value in table.items() if not isinstance(value, Mapping)]
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _tables(f"{name}.{key}" if name else str(key), value)

@@ -1,0 +1,20 @@
+"""Numbers as an engineer writes them."""
+
+import math
+
+PREFIXES = dict(zip(range(-5, 5), [*"fpnµm", "", *"kMGT"], strict=True))
+
+
+def si_scale(magnitude: float) -> tuple[float, str]:
+    """The power of a thousand at or below `magnitude`, and its prefix."""
+    if magnitude == 0 or not math.isfinite(magnitude):
+        return 1.0, ""
+    exponent = min(max(math.floor(math.log10(abs(magnitude)) / 3), min(PREFIXES)), max(PREFIXES))
+    return 1000.0**exponent, PREFIXES[exponent]
+
+
+def si(value: float, unit: str, digits: int = 4) -> tuple[str, str]:
+    """A value and its prefixed unit: `si(1.5e-6, "V")` is `("1.5", "µV")`."""
+    rounded = float(f"{value:.{digits}g}")
+    scale, prefix = si_scale(rounded)
+    return f"{rounded / scale:.{max(digits, 3)}g}", prefix + unit

@@ -1,0 +1,153 @@
+"""Makes a result appear in its folder whole or not at all.
+
+Files are written to a hidden folder inside the destination, so that putting them in place takes
+only renames. `result.json` leaves first and arrives last: whenever it is there, the files beside
+it are its own. If a rename fails or is interrupted, those already made are undone.
+"""
+
+import json
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from stochadc.design.errors import StochadcError
+
+INDEX = "result.json"
+ALWAYS_WRITTEN = (INDEX, "report.html")
+# A calibration takes long to make, and later runs are pointed at it.
+KEPT = frozenset({"calibration.json"})
+STAGE_PREFIX = ".stochadc-"
+
+
+def check_out(out: str | Path, inputs: Iterable[Path] = (), names: Iterable[str] = ()) -> Path:
+    """Refuse a folder that could not take a result with the extra files `names`.
+
+    Nothing is created. Call it before long work; writing the result checks again.
+    """
+    out = Path(out)
+    sources = list(inputs)
+    try:
+        nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
+        if not nearest.is_dir():
+            raise StochadcError(f"{nearest} is not a folder. Give --out a folder or a new name.")
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise StochadcError(f"{nearest} is not writable. Give --out a folder that is.")
+        with suppress(FileNotFoundError):
+            out.stat()  # fails on a name that is too long
+        for name in (*ALWAYS_WRITTEN, *names):
+            if not _is_plain(name):
+                raise ValueError(f"{name!r} is not a plain file name")
+            if _is_input(out / name, sources):
+                raise StochadcError(
+                    f"The result would overwrite its own input, {out / name}. "
+                    "Give --out another folder."
+                )
+            if (out / name).is_dir():
+                raise StochadcError(
+                    f"{out / name} is a folder, where the result needs a file. "
+                    "Move it, or give --out another folder."
+                )
+    except OSError as error:
+        raise _unwritable(out, error) from error
+    return out
+
+
+@contextmanager
+def staged(out: str | Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield an empty folder, whose files replace the result in `out` if the block ends well."""
+    sources = list(inputs)
+    out = check_out(out, sources)
+    created = [path for path in (out, *out.parents) if not path.exists()]
+    stage = None
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        stage = Path(tempfile.mkdtemp(prefix=STAGE_PREFIX, dir=out))
+        (stage / "new").mkdir()
+        yield stage / "new"
+        with _signals_held():
+            _swap(stage, out, sources)
+    except OSError as error:
+        raise _unwritable(out, error) from error
+    finally:
+        if stage is not None:
+            shutil.rmtree(stage / "new", ignore_errors=True)
+            # Only if empty: after a failed undo, `old` holds the earlier result.
+            created = [stage / "old", stage, *created]
+        for folder in created:
+            with suppress(OSError):
+                folder.rmdir()
+
+
+def _swap(stage: Path, out: Path, inputs: list[Path]) -> None:
+    new, old = stage / "new", stage / "old"
+    arriving = sorted((path.name for path in new.iterdir()), key=lambda name: name == INDEX)
+    check_out(out, inputs, arriving)
+    stale = [
+        name
+        for name in _earlier_files(out)
+        if name not in KEPT and (out / name).is_file() and not _is_input(out / name, inputs)
+    ]
+    leaving = dict.fromkeys([*reversed(arriving), *stale])
+    moves = [(out / name, old / name) for name in leaving if os.path.lexists(out / name)]
+    moves += [(new / name, out / name) for name in arriving]
+    old.mkdir()
+    done = []
+    try:
+        for source, target in moves:
+            os.replace(source, target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            os.replace(target, source)
+        raise
+    shutil.rmtree(old, ignore_errors=True)
+
+
+def _earlier_files(out: Path) -> list[str]:
+    """The files that the result now in `out` lists as its own. No others are ours to remove."""
+    try:
+        listed = json.loads((out / INDEX).read_bytes())["files"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    return [name for name in listed if _is_plain(name)] if isinstance(listed, list) else []
+
+
+def _is_plain(name: object) -> bool:
+    return isinstance(name, str) and name not in ("", "..") and Path(name).name == name
+
+
+def _is_input(path: Path, inputs: list[Path]) -> bool:
+    return path.exists() and any(os.path.exists(each) and path.samefile(each) for each in inputs)
+
+
+def _unwritable(out: Path, error: OSError) -> StochadcError:
+    return StochadcError(
+        f"Cannot write the result to {out}: {error.strerror or error}. "
+        "Make room there, or give --out another folder."
+    )
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Put off Ctrl-C and a polite kill until the block has ended."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda received, _: caught.append(received))
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if signal.getsignal(number) is not None
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for received in caught:
+            signal.raise_signal(received)
