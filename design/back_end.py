@@ -1,0 +1,118 @@
+"""What follows the converter: the contract of a back end, and the plain one-channel decimator."""
+
+from abc import abstractmethod
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import model_validator
+
+from stochadc.design.registers import Register
+from stochadc.design.section import Section, parameter
+
+SAMPLE_BITS = 24
+"""Width of a decimated sample. Its range is that of the converter's corrected code."""
+
+MAX_CHANNELS = 16
+COMPENSATOR_FRACTION_BITS = 6
+
+
+class BackEnd(Section):
+    """Turns one code per conversion into decimated samples for each channel.
+
+    `module` names its RTL in `rtl/back_ends/` and its twin in `models/digital/back_ends/`.
+    Times are counted in conversions and frequencies in cycles per conversion.
+    """
+
+    module: ClassVar[str]
+
+    @property
+    def channel_count(self) -> int:
+        return 1
+
+    @property
+    def pins(self) -> dict[str, int]:
+        """Widths of the pins that it drives in the analog front end, by name."""
+        return {}
+
+    def registers(self) -> list[Register]:
+        return []
+
+    @property
+    @abstractmethod
+    def period(self) -> int:
+        """Conversions from one sample of a channel to its next."""
+
+    @property
+    @abstractmethod
+    def settling_samples(self) -> int:
+        """Samples of each channel that still show the empty filter after a restart."""
+
+    @abstractmethod
+    def first_sample_time(self, channel: int) -> float:
+        """The input time that a channel's first sample stands for; conversion 0 is at 0."""
+
+    @abstractmethod
+    def response(self, frequency: ArrayLike) -> NDArray[np.float64]:
+        """Gain at `frequency` with the delay taken out, so it is real and may be negative."""
+
+
+class Decimator(BackEnd):
+    """A sinc^order filter, then an optional three-tap droop compensator at the output rate."""
+
+    module: ClassVar[str] = "cic"
+
+    order: int = parameter(3, "Order of the sinc filter.", role="logic", ge=1, le=6)
+    ratio: int = parameter(
+        128, "Conversions per output sample; a power of two.", role="logic", ge=2, le=1 << 16
+    )
+    flat_to: float = parameter(
+        0.0,
+        "Cancel the droop up to this fraction of the output rate; 0 leaves the plain sinc.",
+        role="logic",
+        ge=0,
+        le=0.5,
+    )
+
+    @model_validator(mode="after")
+    def _ratio_is_a_power_of_two(self) -> Self:
+        if self.ratio & (self.ratio - 1):
+            raise ValueError(f"ratio must be a power of two, not {self.ratio}")
+        return self
+
+    @property
+    def growth_bits(self) -> int:
+        """Bits that the filter's DC gain adds to a code."""
+        return self.order * (self.ratio.bit_length() - 1)
+
+    @property
+    def boost(self) -> int:
+        """The compensator is [-a, 1 + 2a, -a] with a = boost / 64, chosen for least ripple."""
+        if not self.flat_to:
+            return 0
+        frequency = np.linspace(0, self.flat_to / self.ratio, 65)
+        boosts = np.arange(256)[:, None]
+        ripple = np.abs(np.log(self._sinc(frequency) * self._compensator(frequency, boosts)))
+        return int(ripple.max(axis=1).argmin())
+
+    @property
+    def period(self) -> int:
+        return self.ratio
+
+    @property
+    def settling_samples(self) -> int:
+        return self.order - 1 + (2 if self.boost else 0)
+
+    def first_sample_time(self, channel: int) -> float:
+        return (self.ratio - 1) * (1 - self.order / 2) - (self.ratio if self.boost else 0)
+
+    def response(self, frequency: ArrayLike) -> NDArray[np.float64]:
+        f = np.asarray(frequency, dtype=float)
+        return self._sinc(f) * self._compensator(f, self.boost)
+
+    def _sinc(self, frequency: NDArray[np.float64]) -> NDArray[np.float64]:
+        return (np.sinc(frequency * self.ratio) / np.sinc(frequency)) ** self.order
+
+    def _compensator(self, frequency: NDArray[np.float64], boost: ArrayLike) -> NDArray[np.float64]:
+        a = np.asarray(boost) / (1 << COMPENSATOR_FRACTION_BITS)
+        return 1 + 4 * a * np.sin(np.pi * frequency * self.ratio) ** 2

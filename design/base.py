@@ -1,0 +1,193 @@
+"""What every design has, and what each kind of converter must say about itself."""
+
+import json
+import zlib
+from abc import abstractmethod
+from importlib import import_module
+from types import ModuleType
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
+
+from stochadc.design.amplifier import Amplifier
+from stochadc.design.back_end import SAMPLE_BITS, BackEnd, Decimator
+from stochadc.design.registers import Register, RegisterMap, core_registers
+from stochadc.design.section import Section, parameter
+
+FORMAT_VERSION = 1
+MAX_POINTS = 1 << 26
+
+
+class Tone(Section):
+    """Defaults of the bench tests."""
+
+    frequency_hz: float = parameter(165.0, "Tone frequency; moved to the nearest odd bin.", gt=0)
+    amplitude_dbfs: float = parameter(-1.0, "Tone level.", ge=-200, le=20)
+    points: int = parameter(1 << 16, "Conversions in a test.", ge=64, le=MAX_POINTS)
+
+
+class Timing(Section):
+    """How the logic is spread over clock cycles."""
+
+    comparator_latency: int = parameter(
+        0,
+        "Cycles from a strobe to its comparator bits; 0 is within the same cycle.",
+        role="timing",
+        ge=0,
+        le=16,
+    )
+    adder_stages: int = parameter(
+        0, "Pipeline registers in the ones adder.", role="timing", ge=0, le=8
+    )
+    adder_tree: Literal["wallace", "carry_chain"] = parameter(
+        "wallace", "Structure of the ones adder.", role="timing"
+    )
+
+    @property
+    def count_latency(self) -> int:
+        """Cycles from a strobe to its count."""
+        return self.comparator_latency + self.adder_stages
+
+
+class Design(Section):
+    """A converter with its amplifier and back end. Each kind of converter is a subclass."""
+
+    format_version: Literal[1] = parameter(FORMAT_VERSION, "Version of the design file format.")
+    kind: str = parameter(..., "Kind of converter.", role="logic")
+    name: str = parameter("custom", "Name shown in reports.", max_length=200)
+    summary: str = parameter("", "One line about the design.", max_length=1000)
+    sample_rate_hz: float = parameter(..., "Conversions per second.", ge=1, le=1e11)
+    bandwidth_hz: float = parameter(..., "Upper edge of the signal band.", gt=0)
+    range_v: float = parameter(
+        ..., "Full scale at the converter's input, peak to peak.", ge=1e-6, le=1e3
+    )
+
+    tone: Tone = Tone()
+    timing: Timing = Timing()
+    amplifier: Amplifier = Amplifier()
+    decimator: Decimator = Decimator()
+
+    @model_validator(mode="after")
+    def _check_common(self) -> Self:
+        if self.bandwidth_hz > self.sample_rate_hz / 2:
+            raise ValueError(
+                f"bandwidth_hz ({self.bandwidth_hz:g}) must be at most half of "
+                f"sample_rate_hz ({self.sample_rate_hz:g})"
+            )
+        if self.raw_bits > 31:
+            raise ValueError(
+                f"the raw word would need {self.raw_bits} bits and the sample port has 31; "
+                "use fewer comparators, repeats or DAC bits"
+            )
+        if self.code_bits + self.decimator.growth_bits > 62:
+            raise ValueError(
+                "the decimator's accumulators would pass 62 bits; "
+                "lower decimator.order or decimator.ratio"
+            )
+        return self
+
+    # What each kind of converter defines.
+
+    @property
+    @abstractmethod
+    def raw_bits(self) -> int:
+        """Width of the unsigned raw word."""
+
+    @property
+    @abstractmethod
+    def code_bits(self) -> int:
+        """Width of the signed corrected code."""
+
+    @property
+    @abstractmethod
+    def lsb_v(self) -> float:
+        """The step in which DNL, INL and DC noise are quoted."""
+
+    @property
+    @abstractmethod
+    def frame_cycles(self) -> int:
+        """Clock cycles in one conversion, with the registers as they are after reset."""
+
+    @property
+    @abstractmethod
+    def converter_pins(self) -> dict[str, int]:
+        """Widths of the pins that drive the analog converter, by name.
+
+        The first is always `frame`: high for one cycle of each conversion, at the sampling
+        instant. No pin is wider than 32 bits.
+        """
+
+    @property
+    @abstractmethod
+    def comparator_pins(self) -> dict[str, int]:
+        """Widths of the pins that the analog converter drives, by name."""
+
+    @abstractmethod
+    def converter_registers(self) -> list[Register]:
+        """The converter's own registers, from `CONVERTER_BASE` up."""
+
+    @property
+    def code_span_v(self) -> float:
+        """The input span that the whole range of corrected codes stands for."""
+        return self.range_v
+
+    # What follows from that.
+
+    @property
+    def back_end(self) -> BackEnd:
+        return self.decimator
+
+    @property
+    def full_scale_v(self) -> float:
+        """Peak amplitude of a 0 dBFS tone."""
+        return self.range_v / 2
+
+    @property
+    def volts_per_code(self) -> float:
+        return self.code_span_v / (1 << self.code_bits)
+
+    @property
+    def volts_per_sample(self) -> float:
+        """Step of a decimated sample, at the converter's input."""
+        return self.code_span_v / (1 << SAMPLE_BITS)
+
+    @property
+    def output_rate_hz(self) -> float:
+        """Decimated samples per second on each channel."""
+        return self.sample_rate_hz / self.back_end.period
+
+    @property
+    def clock_hz(self) -> float:
+        return self.sample_rate_hz * self.frame_cycles
+
+    @property
+    def analog_pins(self) -> dict[str, int]:
+        """Every pin from the core to the analog side: the converter's, then the back end's."""
+        return self.converter_pins | self.back_end.pins
+
+    @property
+    def id(self) -> int:
+        """Hash of the parameters that decide the codes; the core reports it in `id`.
+
+        Defaults are left out, so that adding a parameter leaves existing IDs as they are.
+        """
+        logic = self.with_role("logic", changed_only=True)
+        return zlib.crc32(json.dumps(logic, sort_keys=True).encode())
+
+    @property
+    def converter_logic(self) -> dict[str, Any]:
+        """The parameters that a calibration depends on: the logic ahead of the back end."""
+        common = tuple(f"{name}." for name in Design.model_fields)
+        logic = self.with_role("logic")
+        return {key: value for key, value in logic.items() if not key.startswith(common)}
+
+    @property
+    def registers(self) -> RegisterMap:
+        """The core's register map."""
+        return RegisterMap(
+            [*core_registers(self.id), *self.back_end.registers(), *self.converter_registers()]
+        )
+
+    def part(self, package: str) -> ModuleType:
+        """This kind of converter's module in `package`, such as "rtl.converters"."""
+        return import_module(f"stochadc.{package}.{self.kind}")

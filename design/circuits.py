@@ -1,0 +1,62 @@
+"""Parameters of the analog circuits that several converters share."""
+
+from typing import Any
+
+from stochadc.design.section import Section, parameter
+
+MAX_COMPARATORS = 4095
+
+
+def volts(default: float, doc: str) -> Any:
+    """A noise level or spread: zero or more, and below anything that a chip survives."""
+    return parameter(default, doc, ge=0, le=10)
+
+
+class Flash(Section):
+    """A stochastic flash: comparators on one input, told apart only by their offsets."""
+
+    comparators: int = parameter(
+        511, "Number of comparators (N).", role="logic", ge=1, le=MAX_COMPARATORS
+    )
+    offset_v: float = parameter(3e-3, "Standard deviation of the offsets.", gt=0, le=10)
+    noise_v: float = volts(0.0, "Noise of each comparator, rms.")
+    dead_zone_v: float = volts(0.0, "Within this of its threshold a comparator decides at random.")
+    drift_v: float = volts(0.0, "Standard deviation of each offset's change after calibration.")
+    stuck: float = parameter(
+        0.0, "Fraction of the comparators that are stuck, each high or low at random.", ge=0, le=1
+    )
+
+    @property
+    def count_bits(self) -> int:
+        return self.comparators.bit_length()
+
+
+class Dac(Section):
+    """A differential split capacitor DAC that also samples the input."""
+
+    upper_bits: int = parameter(6, "Bits on the comparator's side.", role="logic", ge=4, le=8)
+    lower_bits: int = parameter(6, "Bits behind the bridge.", role="logic", ge=4, le=8)
+    unit_f: float = parameter(1.2e-12, "Unit capacitor.", ge=1e-18, le=1e-6)
+    bridge_units: float = parameter(1.0, "Bridge capacitor, in units.", ge=0.1, le=10)
+    mismatch: float = parameter(
+        0.0, "Relative standard deviation of a unit capacitor, drawn per side.", ge=0, le=0.1
+    )
+    top_parasitic_f: float = parameter(0.0, "Comparator's node to ground.", ge=0, le=1e-6)
+    sub_parasitic_f: float = parameter(0.0, "Lower half's node to ground.", ge=0, le=1e-6)
+    linear_coefficient: float = parameter(
+        0.0, "Relative change of capacitance per volt.", ge=-0.1, le=0.1
+    )
+    quadratic_coefficient: float = parameter(
+        0.0, "Relative change of capacitance per volt squared.", ge=-0.1, le=0.1
+    )
+    sampling_noise_v: float = volts(0.0, "kT/C noise held with each sample, rms.")
+    reference_noise_v: float = volts(0.0, "Noise of the reference at each comparison, rms.")
+    settling_tau_s: float = parameter(0.0, "Time constant of the DAC's output.", ge=0, le=1)
+    jitter_s: float = parameter(0.0, "Jitter of the sampling instant, rms.", ge=0, le=1)
+    drift: float = parameter(
+        0.0, "Relative standard deviation of a unit's change after calibration.", ge=0, le=0.1
+    )
+
+    @property
+    def bits(self) -> int:
+        return self.upper_bits + self.lower_bits

@@ -1,0 +1,146 @@
+"""The successive stochastic approximation ADC (Tani et al. 2017).
+
+A SAR whose comparator is a stochastic flash with a digital threshold. After the last decision
+the flash measures the residue several times, and the counts are summed.
+"""
+
+from enum import IntEnum
+from typing import Self
+
+from pydantic import model_validator
+
+from stochadc.design.circuits import Flash, volts
+from stochadc.design.registers import CONVERTER_BASE, TABLE_BASE, Register
+from stochadc.design.sar import WEIGHT_BITS, Phases, SarDesign
+from stochadc.design.section import Section, parameter
+
+THRESHOLD_FRACTION_BITS = 3
+"""Thresholds are kept in eighths of a count, so that rounding does not add up over the bits."""
+
+
+class Mode(IntEnum):
+    """How the DAC code of a conversion is chosen."""
+
+    CONVERT = 0
+    FORCED = 1  # `forced_code`, whatever the comparators say
+    PAIRS = 2  # every second conversion keeps the sample and uses the code above
+
+
+class Buffer(Section):
+    """The buffer between the DAC and the flash. All comparators share its noise."""
+
+    gain: float = parameter(2.0, "Voltage gain.", gt=0, le=1000)
+    noise_v: float = volts(0.0, "White noise at the output, rms, fresh at each strobe.")
+    flicker_v: float = volts(0.0, "1/f noise at the output, per root hertz at 1 Hz.")
+
+
+class Sar(Phases):
+    """The phases of a conversion."""
+
+    repeats: int = parameter(8, "Residue measurements summed (N_s).", role="logic", ge=1, le=64)
+
+
+class SsaDesign(SarDesign):
+    """Parameters of an SSA-ADC, and the widths that follow from them."""
+
+    flash: Flash = Flash()
+    buffer: Buffer = Buffer()
+    sar: Sar = Sar()
+
+    @model_validator(mode="after")
+    def _flash_can_measure_a_residue(self) -> Self:
+        if self.flash.comparators < 3:
+            raise ValueError("flash.comparators must be at least 3 for an SSA-ADC")
+        return self
+
+    @property
+    def max_sum(self) -> int:
+        return self.flash.comparators * self.sar.repeats
+
+    @property
+    def sum_bits(self) -> int:
+        """Width of the residue sum, which is the low part of the raw word."""
+        return self.max_sum.bit_length()
+
+    @property
+    def knot_shift(self) -> int:
+        """Knots of the residue table are 2^knot_shift apart in the sum.
+
+        That is at most 16 counts of the flash, and less where it takes that to have 32 segments.
+        """
+        spacing = min(16, (self.flash.comparators + 1) / 32) * self.sar.repeats
+        return max(int(spacing), 1).bit_length() - 1
+
+    @property
+    def knots(self) -> int:
+        return (self.max_sum >> self.knot_shift) + 2
+
+    @property
+    def threshold_bits(self) -> int:
+        return self.flash.count_bits + THRESHOLD_FRACTION_BITS + 1
+
+    @property
+    def raw_bits(self) -> int:
+        return self.dac.bits + self.sum_bits
+
+    @property
+    def code_bits(self) -> int:
+        return WEIGHT_BITS
+
+    @property
+    def frame_cycles(self) -> int:
+        steps = (self.dac.bits + 1) * self.step_cycles
+        return self.sar.sample_cycles + steps + self.sar.repeats - 1
+
+    @property
+    def converter_pins(self) -> dict[str, int]:
+        return {"frame": 1, "sample": 1, "strobe": 1, "dac_code": self.dac.bits}
+
+    @property
+    def comparator_pins(self) -> dict[str, int]:
+        return {"comparators": self.flash.comparators}
+
+    def converter_registers(self) -> list[Register]:
+        return [
+            *super().converter_registers(),
+            Register(
+                "mode",
+                CONVERTER_BASE + 8,
+                2,
+                "How the DAC code of a conversion is chosen.",
+                choices=tuple(mode.name.lower() for mode in Mode),
+            ),
+            Register("forced_code", CONVERTER_BASE + 9, self.dac.bits, "DAC code when forced."),
+            Register(
+                "threshold_base",
+                CONVERTER_BASE + 10,
+                self.threshold_bits,
+                "Threshold at code 0 (D_std), in eighths of a count.",
+                signed=True,
+                reset=(self.flash.comparators + 1) << (THRESHOLD_FRACTION_BITS - 1),
+                calibrated=True,
+            ),
+            Register(
+                "threshold_steps",
+                CONVERTER_BASE + 16,
+                self.threshold_bits,
+                "What each set bit of the trial code adds to the threshold (D_j), in eighths.",
+                signed=True,
+                reset=(0,) * self.dac.bits,
+                calibrated=True,
+            ),
+            Register(
+                "residue_table",
+                2 * TABLE_BASE,
+                WEIGHT_BITS,
+                f"Residue at sums 0, {1 << self.knot_shift}, {2 << self.knot_shift} and so on, "
+                "in 2^-24 of the range.",
+                signed=True,
+                reset=(0,) * self.knots,
+                memory=True,
+                calibrated=True,
+            ),
+        ]
+
+
+DESIGN = SsaDesign

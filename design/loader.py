@@ -1,0 +1,189 @@
+"""Designs from presets, TOML files and overrides, with errors that name the key and the fix."""
+
+import pkgutil
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from stochadc.design import converters
+from stochadc.design.base import FORMAT_VERSION, Design
+from stochadc.design.errors import StochadcError, suggest
+from stochadc.design.section import Section
+from stochadc.design.text import decode_text
+
+MAX_FILE_BYTES = 1_000_000
+PRESETS = Path(__file__).with_name("presets")
+
+Tree = dict[str, Any]
+DesignSource = Design | str | Path
+
+
+def preset_names() -> list[str]:
+    """Names of the built-in designs."""
+    return sorted(path.stem for path in PRESETS.glob("*.toml"))
+
+
+def preset_text(name: str) -> str:
+    """A preset as commented TOML, to start one's own design from."""
+    if name not in preset_names():
+        raise StochadcError(f"There is no preset '{name}'. {suggest(name, preset_names())}")
+    return (PRESETS / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def load_design(source: DesignSource, overrides: Mapping[str, Any] | None = None) -> Design:
+    """Resolve a preset's name, a TOML file or a design, then apply `overrides`.
+
+    Keys of `overrides` are dotted, as in `{"flash.comparators": 63}`.
+    """
+    if isinstance(source, Design):
+        tree, origin = source.model_dump(), source.name
+    else:
+        tree, origin = {}, str(source)
+        chain = _chain(source)
+        for _, layer in reversed(chain):
+            tree = _merge(tree, layer)
+        path, own = chain[0]
+        tree["name"] = own.get("name", path.stem)
+    for key, value in (overrides or {}).items():
+        for name in reversed(key.split(".")):
+            value = {name: value}
+        tree = _merge(tree, value)
+    return design_from_tree(tree, origin)
+
+
+def design_files(source: DesignSource) -> tuple[Path, ...]:
+    """Every file that `load_design(source)` reads."""
+    return () if isinstance(source, Design) else tuple(path for path, _ in _chain(source))
+
+
+def parse_value(text: str) -> Any:
+    """A value as it is typed on a command line: TOML, or failing that a bare word."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
+    """`KEY=VALUE` texts as a mapping."""
+    overrides = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not (equals and key.strip()):
+            raise StochadcError(
+                f"--set takes KEY=VALUE, such as flash.comparators=63, not '{setting}'."
+            )
+        overrides[key.strip()] = parse_value(text)
+    return overrides
+
+
+def design_from_tree(tree: Mapping[str, Any], origin: str) -> Design:
+    """Validate nested tables, as a design file or a stored result holds them."""
+    version = tree.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise StochadcError(
+            f"{origin}: format_version {version} is newer than this stochadc reads "
+            f"({FORMAT_VERSION}). Upgrade stochadc."
+        )
+    kinds = [module.name for module in pkgutil.iter_modules(converters.__path__)]
+    if "kind" not in tree:
+        near = [key for key in tree if "'extends'" in suggest(key, ["extends", "-"])]
+        hint = f" Is '{near[0]}' meant to be 'extends'?" if near else ""
+        raise StochadcError(
+            f'{origin}: say which converter this is, with a first line such as extends = "ssa18".'
+            + hint
+        )
+    if tree["kind"] not in kinds:
+        raise StochadcError(
+            f"{origin}: unknown kind {tree['kind']!r}. {suggest(str(tree['kind']), kinds)}"
+        )
+    cls: type[Design] = import_module(f"{converters.__name__}.{tree['kind']}").DESIGN
+    try:
+        return cls.model_validate(tree)
+    except ValidationError as error:
+        # A misspelt key often causes the other errors, so it is the one to report.
+        problem = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+        raise StochadcError(f"{origin}: {_explain(problem, cls)}") from None
+
+
+def _explain(problem: Mapping[str, Any], cls: type[Design]) -> str:
+    key, value = ".".join(str(part) for part in problem["loc"]), problem["input"]
+    if problem["type"] == "extra_forbidden":
+        while isinstance(value, dict) and value:
+            name, value = next(iter(value.items()))
+            key = f"{key}.{name}"
+        keys = list(_keys(cls))
+        misplaced = [known for known in keys if known.split(".")[-1] == key.split(".")[-1]]
+        hint = f"Did you mean '{misplaced[0]}'?" if len(misplaced) == 1 else suggest(key, keys)
+        return f"unknown key '{key}'. {hint}"
+    if problem["type"] == "missing":
+        return f"the key '{key}' is missing."
+    if problem["type"] == "model_type":
+        return f"'{key}' is a table, [{key}], and cannot be set to {value!r}."
+    reason = problem["msg"].removeprefix("Value error, ")
+    if isinstance(value, dict) and problem["type"] == "value_error":
+        return f"[{key}] {reason}." if key else f"{reason}."
+    return f"{key} = {value!r:.60} is not possible: {reason.replace('Input should', 'it must')}."
+
+
+def _keys(cls: type[Section], prefix: str = "") -> Iterator[str]:
+    for name, field in cls.model_fields.items():
+        options = (field.annotation, *get_args(field.annotation))
+        tables = [each for each in options if isinstance(each, type) and issubclass(each, Section)]
+        if tables:
+            yield from _keys(tables[0], f"{prefix}{name}.")
+        else:
+            yield prefix + name
+
+
+def _chain(source: str | Path) -> list[tuple[Path, Tree]]:
+    """The file and those that it extends, nearest first."""
+    chain: list[tuple[Path, Tree]] = []
+    parent: Any = source
+    while parent is not None:
+        path = _locate(parent, chain[-1][0] if chain else None)
+        if any(path.samefile(seen) for seen, _ in chain):
+            raise StochadcError(f"{chain[-1][0]}: 'extends' leads in a circle back to {path}.")
+        tree = _read(path)
+        parent = tree.pop("extends", None)
+        if not isinstance(parent, str | None):
+            raise StochadcError(f"{path}: 'extends' must be a preset or a file name, in quotes.")
+        chain.append((path, tree))
+    return chain
+
+
+def _locate(source: str | Path, child: Path | None) -> Path:
+    if isinstance(source, str) and source in preset_names():
+        return PRESETS / f"{source}.toml"
+    path = child.parent / source if child else Path(source)
+    try:
+        if path.is_file():
+            return path
+    except OSError:
+        pass
+    where = f"{child} extends '{source}', which" if child else f"'{source}'"
+    hint = "Check the path." if path.suffix else suggest(str(source), preset_names())
+    raise StochadcError(f"{where} is neither a preset nor a design file. {hint}")
+
+
+def _read(path: Path) -> Tree:
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise StochadcError(f"{path}: a design file may be 1 MB at most.")
+        return tomllib.loads(decode_text(path.read_bytes(), str(path)))
+    except OSError as error:
+        raise StochadcError(f"{path}: {error.strerror}.") from None
+    except (ValueError, RecursionError) as error:
+        raise StochadcError(f"{path} is not valid TOML: {error}.") from None
+
+
+def _merge(base: Tree, layer: Tree) -> Tree:
+    merged = dict(base)
+    for key, value in layer.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = _merge(merged[key], value) if both_tables else value
+    return merged
