@@ -1,0 +1,1 @@
+"""What follows the converter, in a module named by `BackEnd.module`."""

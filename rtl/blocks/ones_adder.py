@@ -1,0 +1,94 @@
+"""The ones adder: how many comparators are high."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+from amaranth import Cat, Const, Module, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+# What usually follows the adder, a comparison and a decision, as a share of its own delay.
+_DOWNSTREAM = 0.25
+
+
+class OnesAdder(wiring.Component):
+    """count = the number of ones in `bits`.
+
+    `tree` is "wallace", layers of full adders and one final addition, or "carry_chain", a tree
+    of ripple adders that each take a further input on their carry, which suits FPGAs.
+
+    Latency: `stages` cycles, with a new input accepted in every cycle.
+    """
+
+    def __init__(self, inputs: int, *, stages: int = 0, tree: str = "wallace") -> None:
+        self.latency = stages
+        self._tree = {"wallace": self._wallace, "carry_chain": self._carry_chain}[tree]
+        super().__init__({"bits": In(inputs), "count": Out(inputs.bit_length())})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        values, layers = self._tree()
+        cuts = Counter(
+            min(
+                len(layers), max(1, round(len(layers) * (1 + _DOWNSTREAM) * k / (self.latency + 1)))
+            )
+            for k in range(1, self.latency + 1)
+        )
+        for depth, layer in enumerate(layers, start=1):
+            values = layer(values)
+            for copy, domain in enumerate(["sync"] * cuts[depth] or ["comb"]):
+                name = f"layer{depth}{'_again' * copy}"
+                signals = [
+                    Signal(len(value), name=f"{name}_{index}", reset_less=True)
+                    for index, value in enumerate(values)
+                ]
+                m.d[domain] += [s.eq(value) for s, value in zip(signals, values, strict=True)]
+                values = list(signals)
+        m.d.comb += self.count.eq(values[0])
+        return m
+
+    def _wallace(self) -> tuple[list[Value], list[Callable[[list[Value]], list[Value]]]]:
+        """Values are columns: all the bits of weight 1, all those of weight 2, and so on."""
+        width = len(self.count)
+
+        def compress(columns: list[Value]) -> list[Value]:
+            # Three equal slices of a column meet in vector operations. In hardware these are
+            # the usual full adders, but a simulator does a machine word of them at a time.
+            parts: list[list[Value]] = [[] for _ in range(width + 1)]
+            for weight, column in enumerate(columns):
+                n = len(column) // 3
+                a, b, c = column[:n], column[n : 2 * n], column[2 * n : 3 * n]
+                parts[weight] += [a ^ b ^ c, column[3 * n :]]
+                parts[weight + 1].append(a & b | c & (a | b))
+            columns = [Cat(part) for part in parts[:width]]
+            return [column for column in columns if len(column)]
+
+        def add_rows(columns: list[Value]) -> list[Value]:
+            first = Cat(column[0] for column in columns)
+            second = Cat(column[1] if len(column) > 1 else Const(0, 1) for column in columns)
+            return [(first + second)[:width]]
+
+        depth, columns = 0, [self.bits]
+        while max(len(column) for column in columns) > 2:
+            depth, columns = depth + 1, compress([Signal(len(column)) for column in columns])
+        return [self.bits], [compress] * depth + [add_rows]
+
+    def _carry_chain(self) -> tuple[list[Value], list[Callable[[list[Value]], list[Value]]]]:
+        """Values are partial counts, followed by the input bits still to enter as carries."""
+        width = len(self.count)
+
+        def add_pairs(values: list[Value]) -> list[Value]:
+            *counts, spare = values
+            pairs = len(counts) // 2
+            sums = []
+            for pair in range(pairs):
+                a, b = counts[2 * pair : 2 * pair + 2]
+                carry = spare[pair] if pair < len(spare) else Const(0, 1)
+                sums.append((a + b + carry)[: min(len(a) + 1, width)])
+            rest = spare[min(pairs, len(spare)) :]
+            return [*sums, *counts[2 * pairs :], rest]
+
+        leaves = len(self.bits) // 2 + 1
+        depth = max((leaves - 1).bit_length(), 1)
+        return [*self.bits[:leaves], self.bits[leaves:]], [add_pairs] * depth

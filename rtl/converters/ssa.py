@@ -1,0 +1,148 @@
+"""The SSA-ADC's logic."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth.lib import wiring
+
+from stochadc.design.converters.ssa import THRESHOLD_FRACTION_BITS, Mode, SsaDesign
+from stochadc.rtl.blocks.arithmetic import delayed, saturate
+from stochadc.rtl.blocks.corrector import BitWeights, InterpolatedTable
+from stochadc.rtl.blocks.ones_adder import OnesAdder
+from stochadc.rtl.blocks.sar import SarLogic, Sequencer
+from stochadc.rtl.blocks.threshold import DynamicThreshold, ThresholdComparator
+from stochadc.rtl.bus import RegisterBank
+from stochadc.rtl.interfaces import converter_ports
+
+
+class Converter(wiring.Component):
+    """A SAR search with a stochastic flash for its comparator, then the residue, then correction.
+
+    raw  = the SAR code, above the sum of `sar.repeats` counts of the residue
+    code = offset + Σ weights[j]·bit_j + residue_table(sum), saturated to 24 bits
+    clip = the SAR code is at either end
+
+    One conversion takes `design.frame_cycles`. Its result comes 8 cycles after its last count.
+    """
+
+    def __init__(self, design: SsaDesign, registers: RegisterBank) -> None:
+        self._design = design
+        self._registers = registers
+        self._weights = registers.read_port("weights")
+        self._table = registers.read_port("residue_table")
+        super().__init__(converter_ports(design))
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        design, registers, timing = self._design, self._registers, self._design.timing
+        comparators = design.flash.comparators
+
+        m.submodules.sequencer = sequencer = Sequencer(design.sar.repeats, pipelined=True)
+        m.submodules.sar = sar = SarLogic(design.dac.bits)
+        m.submodules.ones_adder = adder = OnesAdder(
+            comparators, stages=timing.adder_stages, tree=timing.adder_tree
+        )
+        m.submodules.dynamic_threshold = dynamic = DynamicThreshold(
+            design.dac.bits, design.threshold_bits
+        )
+        m.submodules.comparator = comparator = ThresholdComparator(
+            comparators, len(dynamic.threshold), fraction_bits=THRESHOLD_FRACTION_BITS
+        )
+        m.submodules.bit_weights = weights = BitWeights(self._weights, len(registers["offset"]))
+
+        holding, forcing, forced_bit = self._test_modes(m, sequencer, sar)
+        keep = Signal()
+        m.d.comb += [
+            sequencer.start.eq(self.start),
+            sequencer.sample_cycles.eq(registers["sample_cycles"]),
+            sequencer.settle_cycles.eq(registers["settle_cycles"]),
+            sequencer.repeats.eq(design.sar.repeats),
+            sequencer.answered.eq(delayed(m, sequencer.strobe, timing.count_latency, "strobe")),
+            sequencer.last_bit.eq(sar.last),
+            adder.bits.eq(self.comparators),
+            dynamic.base.eq(registers["threshold_base"]),
+            *(
+                step.eq(register)
+                for step, register in zip(dynamic.steps, registers["threshold_steps"], strict=True)
+            ),
+            dynamic.index.eq(sar.index),
+            weights.offset.eq(registers["offset"]),
+            weights.index.eq(sar.index),
+            comparator.count.eq(adder.count),
+            comparator.threshold.eq(dynamic.threshold),
+            keep.eq(Mux(forcing, forced_bit, comparator.above)),
+            self.ready.eq(sequencer.ready),
+            self.frame.eq(sequencer.frame),
+            self.sample.eq(sequencer.sampling & ~holding),
+            self.strobe.eq(sequencer.strobe),
+            self.dac_code.eq(sar.code),
+        ]
+        for follower in (sar, dynamic, weights):
+            m.d.comb += [
+                follower.load.eq(sequencer.frame),
+                follower.decide.eq(sequencer.decide),
+                follower.keep.eq(keep),
+            ]
+
+        residue = Signal(design.sum_bits)
+        with m.If(sequencer.frame):
+            m.d.sync += residue.eq(0)
+        with m.Elif(sequencer.measure):
+            m.d.sync += residue.eq(residue + adder.count)
+
+        correcting = self._correct(m, sequencer.finished, sar.code, residue, weights.total)
+        m.d.comb += self.busy.eq(sequencer.busy | correcting)
+        return m
+
+    def _test_modes(
+        self, m: Module, sequencer: Sequencer, sar: SarLogic
+    ) -> tuple[Value, Value, Value]:
+        """Whether to keep the last sample, whether to force the search, and to which bit."""
+        mode = self._registers["mode"]
+        first_of_pair = Signal()
+        holding = Signal()
+        forcing = Signal()
+        forced = Signal.like(sar.code)
+
+        with m.If(self.start & sequencer.ready):
+            m.d.sync += [
+                holding.eq(first_of_pair),
+                first_of_pair.eq((mode == Mode.PAIRS) & ~first_of_pair),
+            ]
+        with m.If(sequencer.frame):
+            above = sar.code + ~sar.code.all()
+            m.d.sync += [
+                forcing.eq(holding | (mode == Mode.FORCED)),
+                forced.eq(Mux(holding, above, self._registers["forced_code"])),
+            ]
+        with m.Elif(sequencer.decide):
+            m.d.sync += forced.eq(forced << 1)
+        return holding, forcing, forced[-1]
+
+    def _correct(
+        self, m: Module, finished: Value, code: Value, residue: Value, weighted: Value
+    ) -> Value:
+        """Drive `result` while the next conversion runs. Returns whether it is at work."""
+        design, result = self._design, self.result.payload
+        m.submodules.residue_table = table = InterpolatedTable(
+            self._table, design.sum_bits, design.knot_shift
+        )
+        total = Signal(signed(len(weighted) + 1))
+        raw = Signal.like(result.raw)
+        clip = Signal()
+        m.d.comb += table.position.eq(raw[: design.sum_bits])
+        m.d.sync += [table.start.eq(finished), self.result.valid.eq(table.done)]
+        with m.If(finished):
+            m.d.sync += [
+                raw.eq(Cat(residue, code)),
+                clip.eq(code.all() | ~code.any()),
+                total.eq(weighted),
+            ]
+        with m.Elif(table.done):
+            m.d.sync += total.eq(total + table.value)
+        m.d.comb += [
+            result.raw.eq(raw),
+            result.code.eq(saturate(total, signed(design.code_bits))),
+            result.clip.eq(clip),
+        ]
+        return table.start | table.busy | self.result.valid
