@@ -1,0 +1,80 @@
+"""A virtual chip: the analog half of a design, drawn from a seed."""
+
+import functools
+from collections import Counter
+from types import ModuleType
+from typing import Any, Literal
+
+from numba import types
+
+from stochadc.design.base import Design
+from stochadc.models.analog import front_end
+from stochadc.models.analog.noise import Seeds
+from stochadc.models.jit import c_function, new_record
+
+Phase = Literal["calibration", "capture"]
+
+_WORDS = types.CPointer(types.uint32)
+
+
+class VirtualChip:
+    """One chip's offsets and mismatch, which follow from `seed`, and its noise.
+
+    The converter's analog model is the module named after its kind. It has:
+
+    - `STATE`, the layout of a record with everything that it knows;
+    - `configure(state, design, chip, aged=)`, which draws the chip;
+    - `restart(state, noise)`, which clears its memory of the past and keys its noise;
+    - `tick(state, pins, input_v, bits)`, called in every clock cycle with one word for each of
+      `design.converter_pins`. It leaves `design.comparator_pins` packed in `bits`.
+
+    A model changes its state only when a pin asks it to, so idle cycles do not count.
+    """
+
+    def __init__(self, design: Design, seed: int = 0, noise_seed: int | None = None) -> None:
+        self.design = design
+        self._model = design.part("models.analog")
+        self.converter = new_record(self._model.STATE)
+        self.front_end = new_record(front_end.STATE)
+        self._chip = Seeds(seed) / "chip"
+        self._noise = Seeds(seed if noise_seed is None else noise_seed) / "noise"
+        self._calls: Counter[Phase] = Counter()
+        self._phase: Phase | None = None
+
+    def restart(self, phase: Phase = "capture") -> None:
+        """Begin a stretch of conversions, with noise that no other stretch has.
+
+        The noise is keyed by `phase` and by how many stretches that phase has had, so a capture
+        is the same however the calibration was come by. Drift lies between the two phases.
+        """
+        noise = self._noise / phase / self._calls[phase]
+        self._calls[phase] += 1
+        for name, model, state in (
+            ("converter", self._model, self.converter),
+            ("front end", front_end, self.front_end),
+        ):
+            if phase != self._phase:
+                model.configure(state, self.design, self._chip / name, aged=phase == "capture")
+            model.restart(state, noise / name)
+        self._phase = phase
+
+    @property
+    def converter_tick(self) -> Any:
+        """The converter model's `tick` as a C function, whose first argument is `converter`."""
+        return _converter_tick(self._model)
+
+    @property
+    def front_end_tick(self) -> Any:
+        """The front end's `tick` as a C function, whose first argument is `front_end`."""
+        return _front_end_tick()
+
+
+@functools.cache
+def _converter_tick(model: ModuleType) -> Any:
+    return c_function(model.tick, types.void, model.STATE, _WORDS, types.float64, _WORDS)
+
+
+@functools.cache
+def _front_end_tick() -> Any:
+    volts = types.CPointer(types.float64)
+    return c_function(front_end.tick, types.float64, front_end.STATE, _WORDS, volts)

@@ -1,0 +1,145 @@
+"""The differential split capacitor DAC, from charge conservation.
+
+Each side has a top node, which feeds the comparator, and a sub node behind the bridge. While
+sampling, both nodes are at the common-mode voltage and every bottom plate is at the input. Then
+the nodes float, and each bottom plate goes to the high or the low reference. The charge on each
+node stays as it was, which gives two linear equations per side.
+
+The voltage coefficient enters through the charge that each capacitor holds at its bottom plate's
+voltage. That is exact when both nodes have returned to common mode, and the search ends near it.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochadc.design.circuits import Dac
+from stochadc.design.sar import SarDesign
+from stochadc.models.analog.noise import STREAM, Seeds, normal
+from stochadc.models.jit import Record, jit, record_type
+
+DAC = record_type(
+    stream=STREAM,
+    lower_bits=np.int64,
+    lower_levels=(np.float64, 256),
+    upper_levels=(np.float64, 256),
+    input_gain=(np.float64, 3),  # of v, v² and v³
+    sampling_noise=np.float64,
+    reference_noise=np.float64,
+    jitter=np.float64,  # in conversions
+    unsettled=np.float64,  # the share of a step that is left at the next strobe
+    last_input=np.float64,
+    held=np.float64,
+    level=np.float64,
+)
+
+
+@dataclass(frozen=True)
+class Capacitors:
+    """One chip's capacitors in farads. The first axis is the side: positive, then negative."""
+
+    bits: NDArray[np.float64]
+    """Shape (2, bits), least significant first."""
+    bridge: NDArray[np.float64]
+    top_parasitic: NDArray[np.float64]
+    sub_parasitic: NDArray[np.float64]
+
+
+def draw_capacitors(dac: Dac, chip: Seeds, *, aged: bool) -> Capacitors:
+    """Each capacitor is a whole number of units in parallel, whose errors are independent."""
+    units = np.array(
+        [*2.0 ** np.arange(dac.lower_bits), *2.0 ** np.arange(dac.upper_bits), dac.bridge_units]
+    )
+    error = dac.mismatch * (chip / "mismatch").generator().standard_normal((2, len(units)))
+    if aged:
+        error += dac.drift * (chip / "drift").generator().standard_normal(error.shape)
+    farads = dac.unit_f * (units + np.sqrt(units) * error)
+    return Capacitors(
+        bits=farads[:, :-1],
+        bridge=farads[:, -1],
+        top_parasitic=np.full(2, dac.top_parasitic_f),
+        sub_parasitic=np.full(2, dac.sub_parasitic_f),
+    )
+
+
+def plate_gains(capacitors: Capacitors, lower_bits: int) -> NDArray[np.float64]:
+    """Volts at the top node for each volt on each bottom plate. Shape (2, bits)."""
+    lower, upper = capacitors.bits[:, :lower_bits], capacitors.bits[:, lower_bits:]
+    bridge = capacitors.bridge
+    sub = lower.sum(axis=1) + capacitors.sub_parasitic + bridge
+    top = upper.sum(axis=1) + capacitors.top_parasitic + bridge - bridge**2 / sub
+    return np.hstack([lower * (bridge / sub)[:, None], upper]) / top[:, None]
+
+
+def configure_dac(record: Record, design: SarDesign, capacitors: Capacitors) -> None:
+    dac = design.dac
+    positive, negative = plate_gains(capacitors, dac.lower_bits)
+
+    # A differential v is +v/2 and −v/2 about common mode. A capacitor at x holds the charge
+    # C·(x + k1·x²/2 + k2·x³/3), so the sides add in the odd terms and cancel in the even one.
+    terms = np.array(
+        [
+            (positive + negative) / 2,
+            (positive - negative) * dac.linear_coefficient / 8,
+            (positive + negative) * dac.quadratic_coefficient / 24,
+        ]
+    )
+    powers = np.arange(1, 4)
+    high = design.full_scale_v**powers @ terms
+    low = (-design.full_scale_v) ** powers @ terms
+
+    for name, bits in (
+        ("lower_levels", slice(0, dac.lower_bits)),
+        ("upper_levels", slice(dac.lower_bits, None)),
+    ):
+        is_set = np.arange(256)[:, None] >> np.arange(len(high[bits])) & 1
+        record[name] = np.where(is_set, high[bits], low[bits]).sum(axis=1)
+    record["lower_bits"] = dac.lower_bits
+    record["input_gain"] = terms.sum(axis=1)
+    record["sampling_noise"] = dac.sampling_noise_v
+    record["reference_noise"] = dac.reference_noise_v / design.full_scale_v
+    record["jitter"] = dac.jitter_s * design.sample_rate_hz
+    step_s = design.step_cycles / design.clock_hz
+    record["unsettled"] = math.exp(-step_s / dac.settling_tau_s) if dac.settling_tau_s else 0
+
+
+def restart_dac(record: Record, noise: Seeds) -> None:
+    record["stream"]["state"] = noise.key()
+    record["last_input"] = np.nan
+    record["held"] = record["level"] = 0
+
+
+@jit
+def sample(dac: Record, input_v: float) -> None:
+    v = input_v
+    if dac.jitter > 0:
+        if not math.isnan(dac.last_input):
+            v += (input_v - dac.last_input) * dac.jitter * normal(dac.stream)
+        dac.last_input = input_v
+    if dac.sampling_noise > 0:
+        v += dac.sampling_noise * normal(dac.stream)
+    dac.held = v * (dac.input_gain[0] + v * (dac.input_gain[1] + v * dac.input_gain[2]))
+    dac.level = dac.held
+
+
+@jit
+def code_level(dac: Record, code: int) -> float:
+    """What `code` takes from the held sample once the DAC has settled."""
+    lower = code & ((1 << dac.lower_bits) - 1)
+    return float(
+        dac.upper_levels[np.uint8(code >> dac.lower_bits)] + dac.lower_levels[np.uint8(lower)]
+    )
+
+
+@jit
+def residue(dac: Record, code: int) -> float:
+    """The differential voltage at the comparator for one strobe: positive if `code` is too low."""
+    level = code_level(dac, code)
+    if dac.unsettled > 0:
+        level += (dac.level - level) * dac.unsettled
+        dac.level = level
+    if dac.reference_noise > 0:
+        level *= 1 + dac.reference_noise * normal(dac.stream)
+    return float(dac.held - level)

@@ -1,0 +1,105 @@
+"""An array of comparators on one input.
+
+Comparator i is high when input − offset_i + noise > 0, and decides at random when that sum is
+inside its dead zone. The chance of a high is therefore a function of input − offset_i alone. It
+is tabulated once, and each decision is one uniform number against the table.
+
+Comparators are numbered in order of offset, which a ones adder cannot tell from any other order.
+A word of 32 of them that lies wholly beyond the table's reach needs no random numbers at all.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochadc.design.circuits import MAX_COMPARATORS, Flash
+from stochadc.models.analog.noise import STREAM, Seeds, random_bits
+from stochadc.models.jit import Record, Words, jit, record_type
+
+_WORDS = (MAX_COMPARATORS + 31) // 32
+_REACH_SIGMAS = 5.5
+_STEPS = 2048
+
+FLASH = record_type(
+    stream=STREAM,
+    words=np.int64,
+    reach=np.float32,
+    steps_per_volt=np.float32,
+    chance=(np.int32, _STEPS),  # of a high, out of 2^30
+    offsets=(np.float32, 32 * _WORDS),
+    bits=(np.uint32, _WORDS),
+)
+
+
+def draw_offsets(flash: Flash, chip: Seeds, *, aged: bool) -> NDArray[np.float64]:
+    """One chip's offsets in volts. A stuck comparator has an infinite one."""
+    n = flash.comparators
+    offsets = (chip / "offsets").generator().normal(0, flash.offset_v, n)
+    if aged:
+        offsets += (chip / "drift").generator().normal(0, flash.drift_v, n)
+    faults = (chip / "stuck").generator()
+    stuck = faults.permutation(n)[: round(flash.stuck * n)]
+    offsets[stuck] = faults.choice([-np.inf, np.inf], len(stuck))
+    return offsets
+
+
+def configure_flash(record: Record, flash: Flash, offsets: NDArray[np.float64]) -> None:
+    noise = max(flash.noise_v, 1e-12)
+    reach = _REACH_SIGMAS * noise + flash.dead_zone_v
+    excess = ((np.arange(_STEPS) + 0.5) / _STEPS * 2 - 1) * reach
+    erf = np.vectorize(math.erf)
+    chance = 0.5 + sum(
+        erf((excess + edge) / (noise * math.sqrt(2))) / 4
+        for edge in (-flash.dead_zone_v, flash.dead_zone_v)
+    )
+    record["chance"] = np.round(chance * (1 << 30))
+    record["chance"][[0, -1]] = 0, 1 << 30
+    record["reach"] = reach
+    record["steps_per_volt"] = _STEPS / (2 * reach)
+    record["words"] = (len(offsets) + 31) // 32
+    record["offsets"] = np.inf
+    record["offsets"][: len(offsets)] = np.sort(offsets)
+
+
+@jit
+def _scramble(x: np.uint32) -> np.uint32:
+    """A 32-bit hash with the multipliers of Wellons's lowbias32. It vectorises well."""
+    x = np.uint32((x ^ (x >> np.uint32(16))) * np.uint32(0x7FEB352D))
+    x = np.uint32((x ^ (x >> np.uint32(15))) * np.uint32(0x846CA68B))
+    return np.uint32(x ^ (x >> np.uint32(16)))
+
+
+@jit
+def strobe(flash: Record, input_v: float) -> int:
+    """Let every comparator decide. Returns how many are high, and leaves each in `flash.bits`."""
+    v = np.float32(input_v)
+    key = random_bits(flash.stream)
+    start, stride = np.uint32(key), np.uint32(key >> np.uint64(32)) | np.uint32(1)
+    count = 0
+    for word in range(flash.words):
+        first = np.uint64(32 * word)
+        if v - flash.offsets[first + np.uint64(31)] > flash.reach:
+            flash.bits[word] = 0xFFFFFFFF
+            count += 32
+        elif flash.offsets[first] - v > flash.reach:
+            flash.bits[word] = 0
+        else:
+            bits, highs = np.uint32(0), np.uint32(0)
+            for lane in range(np.uint64(32)):
+                index = first + lane
+                step = (v - flash.offsets[index] + flash.reach) * flash.steps_per_volt
+                step = min(max(step, np.float32(0)), np.float32(_STEPS - 1))
+                draw = _scramble(np.uint32(start + np.uint32(index) * stride)) >> np.uint32(2)
+                high = np.uint32(np.int32(draw) < flash.chance[np.uint32(np.int32(step))])
+                bits = np.uint32(bits | np.uint32(high << np.uint32(lane)))
+                highs = np.uint32(highs + high)
+            flash.bits[word] = bits
+            count += int(highs)
+    return count
+
+
+@jit
+def copy_bits(flash: Record, bits: Words) -> None:
+    for word in range(flash.words):
+        bits[word] = flash.bits[word]

@@ -1,0 +1,1 @@
+"""Twins of the back ends, in a module named by `BackEnd.module`."""
