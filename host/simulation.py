@@ -1,0 +1,78 @@
+"""A virtual chip and a simulated core, as a `Device`."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from stochadc.design.base import Design
+from stochadc.design.errors import StochadcError
+from stochadc.design.registers import Output
+from stochadc.host.device import Device
+from stochadc.host.progress import progress
+from stochadc.models.analog.chip import Phase, VirtualChip
+from stochadc.models.digital.interfaces import Samples
+from stochadc.tb.engines import Engine, open_engine
+
+BLOCK = 1 << 16
+"""Conversions handed to an engine at once. Results do not depend on it."""
+
+
+class SimulatedDevice(Device):
+    """The same design, seeds and register values give the same codes on every engine."""
+
+    def __init__(
+        self,
+        design: Design,
+        *,
+        engine: str | Engine = "rtl",
+        seed: int = 0,
+        noise_seed: int | None = None,
+        phase: Phase = "capture",
+    ) -> None:
+        for name, value in (("--seed", seed), ("--noise-seed", noise_seed)):
+            if value is not None and value < 0:
+                raise StochadcError(f"{name} must be 0 or more, not {value}.")
+        super().__init__(design)
+        self._phase = phase
+        self._chip = VirtualChip(design, seed, noise_seed)
+        self._engine = open_engine(engine, design) if isinstance(engine, str) else engine
+        self._begun = False
+
+    def begin(self, output: Output) -> None:
+        super().begin(output)
+        self._chip.restart(self._phase)
+        self._begun = True
+
+    def digitise(self, electrodes_v: ArrayLike) -> Samples:
+        """As `convert`, but through the amplifiers. Shape (conversions, channels)."""
+        inputs = np.ascontiguousarray(electrodes_v, dtype=float)
+        if inputs.shape[1:] != (self.design.back_end.channel_count,):
+            raise ValueError(f"expected a column for each channel, not shape {inputs.shape}")
+        self.conversions += len(inputs)
+        return self._run(inputs)
+
+    def close(self) -> None:
+        self._engine.close()
+
+    def _write_word(self, address: int, word: int) -> None:
+        self._engine.write(address, word)
+
+    def _read_word(self, address: int) -> int:
+        return self._engine.read(address)
+
+    def _convert(self, inputs_v: NDArray[np.float64]) -> NDArray[np.int32]:
+        if len(inputs_v) <= BLOCK:
+            return self._run(inputs_v).data
+        parts = []
+        with progress("Converting", len(inputs_v)) as advance:
+            for first in range(0, len(inputs_v), BLOCK):
+                block = inputs_v[first : first + BLOCK]
+                parts.append(self._run(block).data)
+                advance(len(block))
+        return np.concatenate(parts)
+
+    def _run(self, inputs_v: NDArray[np.float64]) -> Samples:
+        if not self._begun:
+            raise ValueError("call begin() before converting")
+        if not np.isfinite(inputs_v).all():
+            raise StochadcError("An input voltage is not a finite number.")
+        return self._engine.convert(self._chip, inputs_v)

@@ -1,0 +1,51 @@
+"""The four ways to run a core, behind one interface."""
+
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochadc.design.base import Design
+from stochadc.design.errors import StochadcError, suggest
+
+if TYPE_CHECKING:
+    from stochadc.models.analog.chip import VirtualChip
+    from stochadc.models.digital.interfaces import Samples
+
+ENGINES = ("rtl", "model", "cocotb-icarus", "cocotb-verilator")
+
+STALL_CYCLES = 1 << 22
+"""A core that neither samples nor finishes for this long is taken to have hung."""
+
+
+class Engine(Protocol):
+    """A core just out of reset. Between calls it is idle, and keeps its state."""
+
+    def write(self, address: int, word: int) -> None: ...
+
+    def read(self, address: int) -> int: ...
+
+    def convert(self, chip: "VirtualChip", inputs_v: NDArray[np.float64]) -> "Samples":
+        """Do one conversion for each input, and return all that then leaves the sample port.
+
+        `inputs_v` is contiguous. Shape (n,) drives the converter's input; shape (n, channels)
+        drives the amplifiers.
+        """
+
+    def close(self) -> None: ...
+
+
+def open_engine(name: str, design: Design) -> Engine:
+    if name == "rtl":
+        from stochadc.tb.compiled import CompiledEngine
+
+        return CompiledEngine(design)
+    if name == "model":
+        from stochadc.models.digital.core import CoreTwin
+
+        return CoreTwin(design)
+    if name in ENGINES:
+        from stochadc.tb.cocotb_engine import CocotbEngine
+
+        return CocotbEngine(design, name.removeprefix("cocotb-"))
+    raise StochadcError(f"There is no engine '{name}'. {suggest(name, ENGINES)}")

@@ -1,0 +1,142 @@
+// Clocks a Verilated core and calls the analog model, through function pointers, in every cycle.
+// The ports are those of bench_top.py, and the C interface is used by compiled.py.
+
+#include <cstdint>
+#include <memory>
+
+#include "Vtop.h"
+#if VM_TRACE
+#include "verilated_vcd_c.h"
+#endif
+
+namespace {
+
+struct Analog {
+    void (*converter_tick)(void* state, const uint32_t* pins, double input_v, uint32_t* bits);
+    void* converter;
+    double (*front_end_tick)(void* state, const uint32_t* pins, const double* inputs_v);
+    void* front_end;
+    int64_t front_end_lane;  // the first of the back end's pins
+    int64_t channels;
+};
+
+struct Context : VerilatedContext {
+    Context() {
+        threads(1);
+        traceEverOn(VM_TRACE);
+    }
+};
+
+struct Bench {
+    Context context;
+    Vtop top{&context};
+#if VM_TRACE
+    std::unique_ptr<VerilatedVcdC> waves;
+    uint64_t half_period_ps = 0;
+#endif
+
+    void edge(bool level) {
+        top.clk = level;
+        top.eval();
+#if VM_TRACE
+        if (waves) {
+            waves->dump(context.time());
+            context.timeInc(half_period_ps);
+        }
+#endif
+    }
+
+    void cycle() {
+        edge(false);
+        edge(true);
+    }
+};
+
+}  // namespace
+
+extern "C" {
+
+Bench* bench_open() {
+    auto* bench = new Bench;
+    bench->edge(true);
+    bench->top.rst = 1;
+    bench->cycle();
+    bench->top.rst = 0;
+    return bench;
+}
+
+void bench_close(Bench* bench) {
+    // The model's destructor looks for its context through this thread-local pointer.
+    Verilated::threadContextp(&bench->context);
+#if VM_TRACE
+    bench->waves.reset();
+#endif
+    delete bench;
+}
+
+#if VM_TRACE
+void bench_trace(Bench* bench, const char* path, uint64_t half_period_ps) {
+    bench->half_period_ps = half_period_ps;
+    bench->waves = std::make_unique<VerilatedVcdC>();
+    bench->top.trace(bench->waves.get(), 99);
+    bench->waves->open(path);
+}
+#endif
+
+void bench_write(Bench* bench, uint32_t address, uint32_t word) {
+    Vtop& top = bench->top;
+    top.address = address;
+    top.write_data = word;
+    top.write = 1;
+    bench->cycle();
+    top.write = 0;
+    bench->cycle();  // in which a command acts
+}
+
+uint32_t bench_read(Bench* bench, uint32_t address) {
+    Vtop& top = bench->top;
+    top.address = address;
+    top.read = 1;
+    bench->cycle();
+    top.read = 0;
+    return top.read_data;
+}
+
+// Runs `count` conversions back to back, and on until the core is idle. `data` and `channels`
+// have room for `count` samples. Returns how many came, or -1 if the core misbehaves.
+int64_t bench_convert(Bench* bench, const Analog* analog, const double* inputs_v, int64_t count,
+                      int64_t stall_cycles, int32_t* data, uint8_t* channels) {
+    Vtop& top = bench->top;
+    const uint32_t* pins = top.pins.data();
+    int64_t started = 0, sampled = 0, produced = 0, waited = 0;
+    double input_v = 0;
+
+    while (started < count || top.busy) {
+        if (pins[0]) {
+            if (sampled == count) return -1;
+            const double* row = inputs_v + analog->channels * sampled++;
+            input_v = analog->front_end_tick
+                          ? analog->front_end_tick(analog->front_end,
+                                                   pins + analog->front_end_lane, row)
+                          : *row;
+            waited = 0;
+        }
+        if (++waited > stall_cycles) return -1;
+        if (analog->converter_tick) {
+            analog->converter_tick(analog->converter, pins, input_v, top.bits.data());
+        }
+        if (top.valid) {
+            if (produced == count) return -1;
+            data[produced] = static_cast<int32_t>(top.data);
+            channels[produced++] = top.channel;
+        }
+        top.start = started < count;
+        bench->edge(false);
+        started += top.start && top.ready;
+        bench->edge(true);
+    }
+    top.start = 0;
+    return produced;
+}
+
+}  // extern "C"
