@@ -9,6 +9,7 @@ from stochadc.host.signals.edf import EdfRecording, is_edf
 from stochadc.host.signals.physionet import WfdbRecording
 from stochadc.host.signals.recording import Recording, reading
 from stochadc.host.signals.synthetic import BUILT_IN, SyntheticRecording
+from stochadc.host.signals.textfile import TextRecording
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 
@@ -30,8 +31,6 @@ def open_recording(source: str | Path) -> Recording:
             raise StochadcError(f"{path} does not exist. {_hint(path)}")
     if recording := open_binary(path):
         return recording
-    from stochadc.host.signals.textfile import TextRecording
-
     return TextRecording(path)
 
 

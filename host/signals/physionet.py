@@ -18,8 +18,16 @@ from stochadc.host.signals.recording import Channel, Recording, Stream, distinct
 from stochadc.host.signals.units import volts_per
 
 _BYTES_PER_SAMPLE = {
-    **{"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4},
-    **{"212": 3 / 2, "310": 4 / 3, "311": 4 / 3},
+    "8": 1,
+    "80": 1,
+    "16": 2,
+    "61": 2,
+    "160": 2,
+    "24": 3,
+    "32": 4,
+    "212": 3 / 2,
+    "310": 4 / 3,
+    "311": 4 / 3,
 }
 _COMPRESSED = ("508", "516", "524")
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)"

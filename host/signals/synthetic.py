@@ -48,8 +48,22 @@ _MUSCLES = (
 )
 # Each electrode of the 10-20 system with its share of the alpha rhythm, strongest at the back.
 _ELECTRODES = {
-    **{"O1": 1.0, "O2": 1.0, "P3": 0.8, "P4": 0.8, "C3": 0.5, "C4": 0.5, "F3": 0.3, "F4": 0.3},
-    **{"Fp1": 0.2, "Fp2": 0.2, "T7": 0.4, "T8": 0.4, "P7": 0.7, "P8": 0.7, "Cz": 0.5, "Pz": 0.9},
+    "O1": 1.0,
+    "O2": 1.0,
+    "P3": 0.8,
+    "P4": 0.8,
+    "C3": 0.5,
+    "C4": 0.5,
+    "F3": 0.3,
+    "F4": 0.3,
+    "Fp1": 0.2,
+    "Fp2": 0.2,
+    "T7": 0.4,
+    "T8": 0.4,
+    "P7": 0.7,
+    "P8": 0.7,
+    "Cz": 0.5,
+    "Pz": 0.9,
 }
 _NOISE_BLOCK = 1 << 12
 _NOISE_TAPS = 1 << 10

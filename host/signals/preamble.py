@@ -1,0 +1,98 @@
+"""What the rows above a table say about it: `Sample Rate,512.5 hertz`, `%Unit = µV`."""
+
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from stochadc.host.signals.cells import parse_number, split_line
+from stochadc.host.signals.units import hertz_per, is_unit, seconds_per
+
+_KEYS = {
+    "rate": r"sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|f_?s|s?rate|abtast(?:rate|frequenz)"
+    r"|messrate|fréquence d.échantillonnage|frecuencia de muestreo|サンプルレート|采样率",
+    "interval": r"sampl(?:e|ing)[ _]?(?:interval|period)|x?[ _]?increment|dt|delta[ _]?[tx]",
+    "time_unit": r"(?:horizontal|time|x)[ _]?units?",
+    "unit": r"(?:(?:vertical|y)[ _]?)?units?|einheit|unité|unidad|単位|单位",
+    "lead": r"lead|ableitung|dérivation",
+    "channels": r"number of channels",
+}
+_ROW = re.compile(
+    r"""[\s#%/"']*(?:{})(?:[ _]?[(\[](?P<scale>[^)\]]*)[)\]]|_(?P<suffix>[a-z]+))?"""
+    r"""["']?(?:\s*[,;:=|\t]|\s)[\s,;:=|]*(?P<value>.*)""".format(
+        "|".join(f"(?P<{key}>{pattern})" for key, pattern in _KEYS.items())
+    ),
+    re.IGNORECASE,
+)
+_QUANTITY = re.compile(r"([\d.,]*\d(?:[eE][-+]?\d+)?)[\s,;]*([^\d\s,;][^,;]*)?")
+
+
+@dataclass(frozen=True)
+class Preamble:
+    """Facts stated above a table. Anything unstated, unclear or contradictory is left empty."""
+
+    rate: float | None = None
+    unit: str = ""
+    time_unit: str = ""
+    lead: str = ""
+    openbci_channels: int = 0
+
+
+def _statements(line: str) -> Iterable[tuple[str, str, str]]:
+    """(key, unit in the key, value) of each fact on a line."""
+    for part in re.split(r"[,;] ?(?=[a-zA-Z][a-zA-Z_ ]*[=:])", line[:300]):
+        if match := _ROW.fullmatch(part):
+            key = next(key for key in _KEYS if match[key])
+            value = match["value"].replace('"', "").strip(" \t,;|'")
+            yield key, match["scale"] or match["suffix"] or "", value
+
+
+def states_fact(line: str) -> bool:
+    """Whether `line` gives a rate or a unit, and so is neither a header nor data."""
+    return any(
+        is_unit(value) if key.endswith("unit") else key != "lead" and value[:1].isdigit()
+        for key, _, value in _statements(line)
+    )
+
+
+def read_preamble(lines: Iterable[str], separator: str, mark: str) -> Preamble:
+    """The facts in `lines`, for a table with this separator and decimal mark."""
+    lines = list(lines)
+    found: dict[str, list[tuple[str, str]]] = {key: [] for key in _KEYS}
+    for line in lines:
+        for key, scale, value in _statements(line):
+            cells = split_line(value, separator) or [""]
+            # A value may be repeated for each channel, or have a table's columns beside it.
+            if len(set(cells)) == 1 or "" in cells:
+                value = " ".join(cells[: cells.index("")] if "" in cells else cells[:1])
+            found[key].append((scale, value))
+
+    def word(key: str) -> str:
+        values = {value for _, value in found[key] if key == "lead" or is_unit(value)}
+        return values.pop() if len(values) == 1 else ""
+
+    # A rate needs no unit to be clear, but an interval does.
+    rates = _quantities(found["rate"], hertz_per, "Hz", mark)
+    intervals_s = _quantities(found["interval"], seconds_per, word("time_unit"), mark)
+    rates = rates or {float(f"{1 / interval_s:.12g}") for interval_s in intervals_s}
+    openbci_channels = 0
+    if any(line.lstrip('"').lower().startswith("%openbci") for line in lines):
+        counts = [int(value) for _, value in found["channels"] if re.fullmatch(r"\d\d?", value)]
+        openbci_channels = counts[0] if counts else 8
+    rate = rates.pop() if len(rates) == 1 else None
+    return Preamble(rate, word("unit"), word("time_unit"), word("lead"), openbci_channels)
+
+
+def _quantities(
+    stated: list[tuple[str, str]], size: Callable[[str], float | None], default: str, mark: str
+) -> set[float]:
+    values = set()
+    for scale, text in stated:
+        match = _QUANTITY.fullmatch(text)
+        # The table's decimal mark cannot vouch for a thousands mark in a line of prose.
+        if match and not (mark == "," and re.fullmatch(r"\d{1,3}\.\d{3}", match[1])):
+            with suppress(ValueError):
+                value = parse_number(match[1], mark) * (size(match[2] or scale or default) or 0)
+                if 1e-15 < value < 1e15:
+                    values.add(value)
+    return values
