@@ -13,7 +13,7 @@ import numpy as np
 from stochadc.design.errors import StochadcError
 from stochadc.host.report import Headline, Section
 from stochadc.host.report.page import render_page
-from stochadc.host.staging import ALWAYS_WRITTEN, INDEX, check_out, staged
+from stochadc.host.staging import ALWAYS_WRITTEN, INDEX, check_out, is_input, staged
 
 __all__ = ["FORMAT_VERSION", "Result", "Samples", "check_out", "load_result"]
 
@@ -65,7 +65,12 @@ class Result:
         Anything that the file writers have to report is added to `warnings`.
         """
         out = Path(out)
-        files = {name: each for name, each in self.files.items() if not _holds(out / name, each)}
+        # A run may be given the calibration in its own folder, and hand it on unchanged.
+        files = {
+            name: content
+            for name, content in self.files.items()
+            if not (is_input(out / name, self.inputs) and _holds(out / name, content))
+        }
         names = list(files)
         if self.samples is not None:
             names += ["samples.npz", *(["signal.bdf", "signal.csv"] if self.signal_files else [])]
@@ -98,9 +103,9 @@ class Result:
         )
         if self.signal_files:
             signal = (samples.volts, samples.rate, samples.names)
-            notices = writers.write_bdf(folder / "signal.bdf", *signal)
+            notices = writers.write_bdf(folder / "signal.bdf", *signal, start_time=float(start[0]))
             self.warnings += [notice for notice in notices if notice not in self.warnings]
-            writers.write_csv(folder / "signal.csv", *signal, start=start)
+            writers.write_csv(folder / "signal.csv", *signal, start=start.tolist())
 
     def _index(self, names: list[str]) -> dict[str, Any]:
         head = {"format_version": FORMAT_VERSION, "command": self.command}
@@ -134,13 +139,9 @@ def load_result(folder: str | Path) -> dict[str, Any]:
 
 
 def _holds(path: Path, content: bytes | Path) -> bool:
-    """Whether `path` is that content already, as when a run is given its folder's calibration."""
-    try:
-        if isinstance(content, bytes):
-            return path.stat().st_size == len(content) and path.read_bytes() == content
-        return path.samefile(content)
-    except OSError:
-        return False
+    if isinstance(content, bytes):
+        return path.stat().st_size == len(content) and path.read_bytes() == content
+    return path.samefile(content)
 
 
 def _plain(value: Any) -> Any:

@@ -7,6 +7,7 @@ it are its own. If a rename fails or is interrupted, those already made are undo
 
 import json
 import os
+import platform
 import shutil
 import signal
 import tempfile
@@ -21,7 +22,6 @@ INDEX = "result.json"
 ALWAYS_WRITTEN = (INDEX, "report.html")
 # A calibration takes long to make, and later runs are pointed at it.
 KEPT = frozenset({"calibration.json"})
-STAGE_PREFIX = ".stochadc-"
 
 
 def check_out(out: str | Path, inputs: Iterable[Path] = (), names: Iterable[str] = ()) -> Path:
@@ -42,7 +42,7 @@ def check_out(out: str | Path, inputs: Iterable[Path] = (), names: Iterable[str]
         for name in (*ALWAYS_WRITTEN, *names):
             if not _is_plain(name):
                 raise ValueError(f"{name!r} is not a plain file name")
-            if _is_input(out / name, sources):
+            if is_input(out / name, sources):
                 raise StochadcError(
                     f"The result would overwrite its own input, {out / name}. "
                     "Give --out another folder."
@@ -66,7 +66,8 @@ def staged(out: str | Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     stage = None
     try:
         out.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=STAGE_PREFIX, dir=out))
+        _remove_abandoned(out)
+        stage = Path(tempfile.mkdtemp(prefix=_stage_prefix() + f"{os.getpid()}-", dir=out))
         (stage / "new").mkdir()
         yield stage / "new"
         with _signals_held():
@@ -83,6 +84,25 @@ def staged(out: str | Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
                 folder.rmdir()
 
 
+def _stage_prefix() -> str:
+    return f".stochadc-{platform.node()}-"
+
+
+def _remove_abandoned(out: Path) -> None:
+    """Clear away the half-written files of this computer's runs that were killed outright."""
+    if os.name != "posix":
+        return
+    for stage in out.glob(_stage_prefix() + "*"):
+        try:
+            os.kill(int(stage.name.removeprefix(_stage_prefix()).partition("-")[0]), 0)
+        except ProcessLookupError:
+            shutil.rmtree(stage / "new", ignore_errors=True)
+            with suppress(OSError):
+                stage.rmdir()
+        except (OSError, ValueError, OverflowError):
+            continue
+
+
 def _swap(stage: Path, out: Path, inputs: list[Path]) -> None:
     new, old = stage / "new", stage / "old"
     arriving = sorted((path.name for path in new.iterdir()), key=lambda name: name == INDEX)
@@ -90,7 +110,7 @@ def _swap(stage: Path, out: Path, inputs: list[Path]) -> None:
     stale = [
         name
         for name in _earlier_files(out)
-        if name not in KEPT and (out / name).is_file() and not _is_input(out / name, inputs)
+        if name not in KEPT and (out / name).is_file() and not is_input(out / name, inputs)
     ]
     leaving = dict.fromkeys([*reversed(arriving), *stale])
     moves = [(out / name, old / name) for name in leaving if os.path.lexists(out / name)]
@@ -121,7 +141,8 @@ def _is_plain(name: object) -> bool:
     return isinstance(name, str) and name not in ("", "..") and Path(name).name == name
 
 
-def _is_input(path: Path, inputs: list[Path]) -> bool:
+def is_input(path: Path, inputs: Iterable[Path]) -> bool:
+    """Whether `path` is one of `inputs`, under any name."""
     return path.exists() and any(os.path.exists(each) and path.samefile(each) for each in inputs)
 
 

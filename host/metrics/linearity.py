@@ -7,12 +7,15 @@ from numpy.typing import ArrayLike
 
 from stochadc.design.errors import StochadcError
 from stochadc.host.metrics.checks import as_record, require_positive
+from stochadc.host.metrics.tone import tone_metrics
 
 # IEEE Std 1241 calls a code missing when it is under a tenth of its proper width.
 MISSING_DNL = -0.9
 # Noise bends the histogram near the ends of the stimulus, so this many sigmas there are left out.
 END_SIGMAS = 5
 MAX_CODES = 1 << 24
+# With wider gaps between a sine's samples, a good code could look missing.
+MAX_STRIDE_LSB = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,17 +65,15 @@ def ramp_linearity(applied: ArrayLike, measured: ArrayLike, lsb: float) -> Linea
     inputs, outputs = _transfer_curve(inputs, outputs, noise)
 
     codes = np.arange(np.floor(outputs[0] + 0.5) + 1, np.ceil(outputs[-1] + 0.5), dtype=np.int64)
-    transitions = np.interp(codes - 0.5, outputs, inputs)
-    margin = END_SIGMAS * noise
-    clear = (transitions > inputs[0] + margin) & (transitions < inputs[-1] - margin)
-    return _from_transitions(codes[clear], transitions[clear])
+    return _from_transitions(codes, np.interp(codes - 0.5, outputs, inputs), inputs, noise)
 
 
-def sine_linearity(codes: ArrayLike, *, noise_lsb: float = 0.0) -> Linearity:
-    """Linearity from the histogram of whole cycles of a sine wave, in the converter's own LSB.
+def sine_linearity(codes: ArrayLike) -> Linearity:
+    """Linearity from the histogram of a sine wave, in the converter's own LSB.
 
-    The sine need not reach the rails. If it does not overdrive them, pass the rms noise as
-    `noise_lsb`, and the codes near its peaks that the noise would distort are left out.
+    The histogram is compared with that of the fitted sine at the same instants, not with the
+    arcsine law, so the record need not hold whole cycles or cover the phases evenly. The sine
+    need not reach the rails either: codes near its peaks, which noise distorts, are left out.
     """
     record = as_record(codes)
     lowest = record.min()
@@ -80,11 +81,17 @@ def sine_linearity(codes: ArrayLike, *, noise_lsb: float = 0.0) -> Linearity:
         raise StochadcError("A sine histogram needs whole-number codes of at most 24 bits.")
     below = np.cumsum(np.bincount((record - lowest).astype(np.int64)))[:-1]
     _require_codes(below.size - 1)
-    transitions = -np.cos(np.pi * below / record.size)
+    sine = tone_metrics(record, 1.0).fitted_sine(record.size)
+    noise = np.std(record - np.clip(sine, lowest, record.max()))
+    sine.sort()
+    if (stride := np.diff(sine).max()) > MAX_STRIDE_LSB:
+        raise StochadcError(
+            f"The samples of the sine lie up to {stride:.3g} codes apart, too far to find each "
+            "code's width. Record more, at a frequency that is not a simple fraction of the rate."
+        )
+    transitions = (sine[below - 1] + sine[below]) / 2
     upper_codes = int(lowest) + 1 + np.arange(below.size)
-    amplitude = (below.size - 1) / max(np.ptp(transitions), 1e-12)
-    clear = (1 - np.abs(transitions)) * amplitude > END_SIGMAS * noise_lsb
-    return _from_transitions(upper_codes[clear], transitions[clear])
+    return _from_transitions(upper_codes, transitions, sine, noise)
 
 
 def _transfer_curve(
@@ -130,8 +137,13 @@ def _require_codes(count: int) -> None:
         )
 
 
-def _from_transitions(codes: np.ndarray, transitions: np.ndarray) -> Linearity:
-    """`transitions` holds the input level at which each of `codes` begins."""
+def _from_transitions(
+    codes: np.ndarray, transitions: np.ndarray, inputs: np.ndarray, noise: float
+) -> Linearity:
+    """`transitions` holds the level, among the sorted `inputs`, at which each of `codes` begins."""
+    margin = END_SIGMAS * noise
+    clear = (transitions > inputs[0] + margin) & (transitions < inputs[-1] - margin)
+    codes, transitions = codes[clear], transitions[clear]
     _require_codes(codes.size - 1 if codes.size and np.ptp(transitions) > 0 else 0)
     widths = np.diff(transitions)
     centred = codes - codes.mean()

@@ -95,6 +95,8 @@ class SineFit:
     """Each component's mean square over the record."""
     noise_bins: np.ndarray
     """How many bins' worth of noise each of `powers` holds; more when components crowd."""
+    places: np.ndarray
+    """Each component's frequency after aliasing."""
 
 
 class SineFitter:
@@ -117,6 +119,11 @@ class SineFitter:
             start = self._iterate(cycles, np.arange(2), taper, start, tune=True)
             cycles = start.cycles
         return self._iterate(cycles, self._orders(cycles, taper), taper, start, tune=not crowded)
+
+    def without(self, fit: SineFit, order: int, taper: Taper) -> SineFit:
+        """The fit again, less one harmonic."""
+        tune = fit.cycles >= MIN_CYCLES_FOR_JOINT_FIT
+        return self._iterate(fit.cycles, fit.orders[fit.orders != order], taper, fit, tune=tune)
 
     def residual(self, fit: SineFit) -> np.ndarray:
         """The record less the fit. The array is the work array: valid until the next call."""
@@ -197,7 +204,8 @@ class SineFitter:
         shares = diagonal[:-1].reshape(2, count) / taper.mean(2)
         crowding = (inverse.diagonal() * diagonal)[:-1].reshape(2, count).mean(axis=0)
         powers = shares[0] * phasors.real**2 + shares[1] * phasors.imag**2
-        return SineFit(float(cycles), orders, phasors, powers, crowding * taper.fit_bins)
+        places = np.array([fold(order * cycles, self.size) for order in orders.tolist()])
+        return SineFit(float(cycles), orders, phasors, powers, crowding * taper.fit_bins, places)
 
     def _gram(
         self, cycles: float, orders: np.ndarray, heading: complex, taper: Taper

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from stochadc.design.errors import StochadcError
 from stochadc.host.metrics.checks import as_record, require_positive
-from stochadc.host.metrics.sinefit import HANN, RECTANGULAR, STEEP, SineFitter, Taper, fold
+from stochadc.host.metrics.sinefit import HANN, RECTANGULAR, STEEP, SineFit, SineFitter, Taper, fold
 
 # Leakage is tolerated up to this share of the in-band noise (0.02 dB).
 LEAK_LIMIT = 0.005
@@ -73,6 +73,13 @@ class ToneMetrics:
     harmonics: tuple[Harmonic, ...]
     """Those in the band."""
     spectrum: Spectrum = field(repr=False)
+    _fit: SineFit = field(repr=False)
+
+    def fitted_sine(self, size: int) -> np.ndarray:
+        """The offset and tone that best fit the record, which had `size` samples."""
+        offset, phasor = self._fit.phasors[:2]
+        turns = (np.arange(size) - (size - 1) / 2) * (self._fit.cycles / size)
+        return offset.real + abs(phasor) * np.cos(2 * np.pi * turns + np.angle(phasor))
 
     def figures(self) -> dict[str, float]:
         """The figures under their `result.json` keys; those that need a full scale, if known."""
@@ -128,9 +135,12 @@ def tone_metrics(
         del power
         fit = fitter.fit(fit.cycles, taper, fit)
         power = _bin_powers(fitter.residual(fit), taper)
+    while order := _idle_harmonic(fit, power, taper):
+        fit = fitter.without(fit, order, taper)
+        power = _bin_powers(fitter.residual(fit), taper)
 
     band = power[: top + 1]
-    places = np.array([fold(order * fit.cycles, size) for order in fit.orders.tolist()])
+    places = fit.places
     counted = np.flatnonzero((fit.orders > 1) & (places <= top + 0.5))
     signal = abs(fit.phasors[1]) ** 2 / 2
     if signal == 0:
@@ -166,6 +176,7 @@ def tone_metrics(
             for i in counted
         ),
         spectrum=Spectrum(bin_hz, power, "dBc" if dbfs is None else "dBFS", taper.name),
+        _fit=fit,
     )
 
 
@@ -234,6 +245,18 @@ def _lightest_taper(power: np.ndarray, top: int, size: int) -> Taper:
 def _pool_starts(count: int) -> np.ndarray:
     """Indices below `count` that step by one at first, and later by a tenth."""
     return np.unique((1.1 ** np.arange(math.log(count + 0.5, 1.1))).astype(int)) - 1
+
+
+def _idle_harmonic(fit: SineFit, power: np.ndarray, taper: Taper) -> int | None:
+    """The highest harmonic that is lost in the noise and crowds another component, if any.
+
+    Fitting it would only make its neighbours' amplitudes noisier.
+    """
+    crowded = (fit.orders > 1) & (fit.noise_bins > 1.5 * taper.fit_bins)
+    if not crowded.any():
+        return None
+    idle = crowded & (fit.powers < 10 * fit.noise_bins * _noise_floors(power, fit.places))
+    return int(fit.orders[idle][-1]) if idle.any() else None
 
 
 def _noise_floors(band: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from stochadc.host.report.plots import (
     spectrum_plot,
     trace_plot,
 )
-from stochadc.host.report.units import si
+from stochadc.host.report.units import si, si_parts
 
 __all__ = [
     "Curve",
@@ -21,6 +21,7 @@ __all__ = [
     "histogram_plot",
     "linearity_plot",
     "si",
+    "si_parts",
     "spectrum_plot",
     "trace_plot",
 ]

@@ -94,8 +94,9 @@ def legend(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:
     figure: Any = axes.figure
     width, height = figure.get_size_inches()
     handles, labels = zip(*entries, strict=True)
-    entry_inches = 0.55 + 0.075 * max(map(len, labels))
-    columns = max(1, min(len(labels), int((width - 0.8) / entry_inches)))
+    inches = [0.5 + 0.07 * len(label) for label in labels]
+    room = width - 0.9
+    columns = len(labels) if sum(inches) <= room else max(1, int(room / max(inches)))
     if extra := 0.2 * ((len(labels) - 1) // columns):
         scale = height / (height + extra)
         figure.set_size_inches(width, height + extra)

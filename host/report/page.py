@@ -30,7 +30,9 @@ def render_page(result: Result) -> str:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(cell=_cell, image=_image, kind=lambda part: type(part).__name__)
+    environment.filters.update(
+        cell=_cell, minus=_minus, image=_image, kind=lambda part: type(part).__name__
+    )
     return environment.from_string((folder / "page.html.j2").read_text("utf-8")).render(
         result=result,
         css=(folder / "page.css").read_text("utf-8"),
@@ -46,6 +48,11 @@ def _image(plot: Plot, width_inches: float) -> str:
     svg = re.sub(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]", b" ", svg)
     svg = re.sub(rb"'DejaVu Sans'[^;\"]*sans-serif", FONTS, svg)
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+
+
+def _minus(text: str) -> str:
+    """A true minus sign, which a browser does not break a line after."""
+    return re.sub(r"(?<![\w.])-(?=\d)", "−", str(text))
 
 
 def _cell(value: Any) -> str:

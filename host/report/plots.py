@@ -30,11 +30,11 @@ def trace_plot(title: str, time_s: Any, source_v: Any, output_v: Any, caption: s
     """
 
     def draw() -> Figure:
-        pieces: list[list[tuple[np.ndarray, np.ndarray]]] = [[], [], []]
+        pieces: list[list[Any]] = [[], [], []]
         for rows, columns in blocks(np.shape(time_s)[0]):
             time, source, output = (np.ravel(each[rows]) for each in (time_s, source_v, output_v))
-            for piece, volts in zip(pieces, (source, output, output - source), strict=True):
-                piece.append(envelope(time, volts, columns))
+            for piece, trace in zip(pieces, (source, output, output - source), strict=True):
+                piece.append(envelope(time, trace, columns))
         source, output, error = (np.hstack(piece or [np.empty((2, 0))]) for piece in pieces)
         seconds, time_prefix = si_scale(min(1.0, _largest(source[0])))
         volts, prefix = si_scale(max(_largest(source[1]), _largest(output[1])) / 2)
@@ -55,11 +55,12 @@ def trace_plot(title: str, time_s: Any, source_v: Any, output_v: Any, caption: s
 
 
 def spectrum_plot(title: str, tones: Mapping[str, ToneMetrics], caption: str = "") -> Plot:
-    """Spectra overlaid, the last on top with its harmonics numbered: put the best last."""
+    """Spectra overlaid, with their harmonics numbered. The last is on top: put the best last."""
 
     def draw() -> Figure:
         figure, (axes,) = panels(3.2)
-        entries, floors, peaks = [], [], []
+        entries: list[tuple[Any, str]] = []
+        floors, peaks, marks = [], [], []
         for (label, tone), shade in zip(tones.items(), _shades(len(tones)), strict=True):
             spectrum = tone.spectrum
             starts = log_starts(spectrum.power.size)
@@ -68,24 +69,26 @@ def spectrum_plot(title: str, tones: Mapping[str, ToneMetrics], caption: str = "
             highest = _decibels(np.maximum.reduceat(spectrum.power, starts))
             mean = _decibels(np.add.reduceat(spectrum.power, starts) / widths)
             # Where bins crowd, the line is their mean and the shading reaches the largest.
-            axes.fill_between(hertz, mean, highest, color=shade, alpha=0.45, linewidth=0.7)
+            axes.fill_between(hertz, mean, highest, color=shade, alpha=0.4, linewidth=0)
+            axes.plot(hertz, highest, color=shade, linewidth=0.6, alpha=0.8)
             (line,) = axes.plot(hertz, mean, color=shade, linewidth=0.8)
             entries.append((line, f"{label}: SNDR {tone.sndr_db:.1f} dB".lstrip(": ")))
             floors.append(np.percentile(mean, 3))
             peaks.append(highest.max())
-            _mark_harmonics(axes, tone, shade, numbered=len(entries) == len(tones))
+            marks += _mark_harmonics(axes, tone, shade)
         nyquist = (spectrum.power.size - 1) * spectrum.bin_hz
-        if tone.bandwidth_hz < nyquist:
+        if tone.bandwidth_hz < nyquist - spectrum.bin_hz / 2:
             outside = axes.axvspan(tone.bandwidth_hz, nyquist, color=MUTED, alpha=0.1, linewidth=0)
             axes.axvline(tone.bandwidth_hz, color=MUTED, linewidth=0.8, linestyle="--")
-            entries.append((outside, f"Beyond the {' '.join(si(tone.bandwidth_hz, 'Hz'))} band"))
+            entries.append((outside, f"Beyond the {si(tone.bandwidth_hz, 'Hz')} band"))
         _log_axis(axes, "x")
         axes.set(
             xlim=(0.9 * spectrum.bin_hz, nyquist),
             ylim=(max(min(floors), max(peaks) - 220) - 10, max(0, *peaks) + 8),
             xlabel="Frequency (Hz)",
-            ylabel=f"{spectrum.unit} per {' '.join(si(spectrum.bin_hz, 'Hz', 3))} bin",
+            ylabel=f"{spectrum.unit} per {si(spectrum.bin_hz, 'Hz', 3)} bin",
         )
+        _number_harmonics(axes, marks)
         legend(axes, entries)
         return figure
 
@@ -192,21 +195,24 @@ def _decibels(power: np.ndarray) -> np.ndarray:
     return 10 * np.log10(np.maximum(power, 1e-40))
 
 
-def _mark_harmonics(axes: Axes, tone: ToneMetrics, shade: str, *, numbered: bool) -> None:
-    hertz = [harmonic.frequency_hz for harmonic in tone.harmonics]
-    levels = [harmonic.dbc + (tone.amplitude_dbfs or 0) for harmonic in tone.harmonics]
+def _mark_harmonics(axes: Axes, tone: ToneMetrics, shade: str) -> list[tuple[float, float, int]]:
+    """Ring each harmonic, and return its level, frequency and order."""
+    marks = [(h.dbc + (tone.amplitude_dbfs or 0), h.frequency_hz, h.order) for h in tone.harmonics]
+    levels, hertz = ([mark[index] for mark in marks] for index in (0, 1))
     axes.plot(hertz, levels, "o", color=shade, markerfacecolor="white", markersize=4.5, zorder=3)
-    if not numbered:
-        return
-    # Strongest first; a number that would overprint a stronger one's is left out.
-    placed: list[tuple[float, float]] = []
-    room = 0.018 * np.log(tone.spectrum.power.size) * 9 / axes.figure.bbox_inches.width  # type: ignore[union-attr]
-    for level, place, harmonic in sorted(zip(levels, hertz, tone.harmonics, strict=True))[::-1]:
-        if all(abs(np.log(place / x)) > room or abs(level - y) > 7 for x, y in placed):
-            placed.append((place, level))
+    return marks
+
+
+def _number_harmonics(axes: Axes, marks: list[tuple[float, float, int]]) -> None:
+    """Number each order once, at its highest, unless that would overprint a stronger one."""
+    placed: dict[int, np.ndarray] = {}
+    for level, hertz, order in sorted(marks, reverse=True):
+        spot = axes.transData.transform((hertz, level)) / axes.figure.dpi
+        if order not in placed and all(abs(spot - at).max() > 0.14 for at in placed.values()):
+            placed[order] = spot
             axes.annotate(
-                str(harmonic.order),
-                (place, level),
+                str(order),
+                (hertz, level),
                 xytext=(0, 6),
                 textcoords="offset points",
                 ha="center",
@@ -231,7 +237,7 @@ def _log_axis(axes: Axes, name: str) -> None:
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(
         FuncFormatter(
-            lambda value, _: f"{value:g}" if 0.01 <= value < 1 else "".join(si(value, ""))
+            lambda value, _: f"{value:g}" if 0.01 <= value < 1 else si(value, "").replace(" ", "")
         )
     )
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 COLUMNS = 1000
-BLOCK_SAMPLES = 1 << 20
+BLOCK_SAMPLES = 1 << 17
 
 
 def blocks(size: int) -> Iterator[tuple[slice, int]]:

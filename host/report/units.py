@@ -13,8 +13,13 @@ def si_scale(magnitude: float) -> tuple[float, str]:
     return 1000.0**exponent, PREFIXES[exponent]
 
 
-def si(value: float, unit: str, digits: int = 4) -> tuple[str, str]:
-    """A value and its prefixed unit: `si(1.5e-6, "V")` is `("1.5", "µV")`."""
+def si_parts(value: float, unit: str, digits: int = 4) -> tuple[str, str]:
+    """A value and its prefixed unit: `si_parts(1.5e-6, "V")` is `("1.5", "µV")`."""
     rounded = float(f"{value:.{digits}g}")
     scale, prefix = si_scale(rounded)
     return f"{rounded / scale:.{max(digits, 3)}g}", prefix + unit
+
+
+def si(value: float, unit: str, digits: int = 4) -> str:
+    """`si(1.5e-6, "V")` is "1.5 µV"."""
+    return " ".join(si_parts(value, unit, digits)).rstrip()
