@@ -114,7 +114,7 @@ def legend(axes: Axes, entries: Sequence[tuple[Any, str]]) -> None:
         columnspacing=1.4,
     )
     for line in key.get_lines():
-        line.set_linewidth(2)
+        line.set_linewidth(max(2, line.get_linewidth()))
 
 
 def _shorten(label: str) -> str:

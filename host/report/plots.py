@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from stochadc.host.metrics import Linearity, ToneMetrics
 
 BEFORE = "#e8a370"
+HALO = "#f6cfa8"
 MAX_MARKERS = 5000
 
 
@@ -41,8 +42,8 @@ def trace_plot(title: str, time_s: Any, source_v: Any, output_v: Any, caption: s
         error_volts, error_prefix = si_scale(_largest(error[1]))
 
         figure, (upper, lower) = panels(2.4, 1.2)
-        (wide,) = upper.plot(source[0] / seconds, source[1] / volts, color=BEFORE, linewidth=2.6)
-        (thin,) = upper.plot(output[0] / seconds, output[1] / volts, color=colour(0), linewidth=0.9)
+        (wide,) = upper.plot(source[0] / seconds, source[1] / volts, color=HALO, linewidth=4)
+        (thin,) = upper.plot(output[0] / seconds, output[1] / volts, color=colour(0), linewidth=1.2)
         lower.plot(error[0] / seconds, error[1] / error_volts, color=colour(2), linewidth=0.7)
         upper.set_ylabel(f"Voltage ({prefix}V)")
         lower.set(xlabel=f"Time ({time_prefix}s)", ylabel=f"Difference ({error_prefix}V)")
