@@ -52,6 +52,11 @@ class BackEnd(Section):
     def first_sample_time(self, channel: int) -> float:
         """The input time that a channel's first sample stands for; conversion 0 is at 0."""
 
+    @property
+    @abstractmethod
+    def taps(self) -> NDArray[np.float64]:
+        """The impulse response from one channel's input: symmetric, and summing to 1."""
+
     @abstractmethod
     def response(self, frequency: ArrayLike) -> NDArray[np.float64]:
         """Gain at `frequency` with the delay taken out, so it is real and may be negative."""
@@ -105,6 +110,17 @@ class Decimator(BackEnd):
 
     def first_sample_time(self, channel: int) -> float:
         return (self.ratio - 1) * (1 - self.order / 2) - (self.ratio if self.boost else 0)
+
+    @property
+    def taps(self) -> NDArray[np.float64]:
+        taps, ratio = np.ones(1), self.ratio
+        for _ in range(self.order):
+            running = np.cumsum(np.pad(taps, ratio))
+            taps = (running[ratio:-1] - running[: -ratio - 1]) / ratio
+        if a := self.boost / (1 << COMPENSATOR_FRACTION_BITS):
+            middle = np.pad(taps, ratio)
+            taps = (1 + 2 * a) * middle - a * (np.roll(middle, ratio) + np.roll(middle, -ratio))
+        return taps
 
     def response(self, frequency: ArrayLike) -> NDArray[np.float64]:
         f = np.asarray(frequency, dtype=float)

@@ -12,7 +12,7 @@ from pydantic import model_validator
 from stochadc.design.amplifier import Amplifier
 from stochadc.design.back_end import SAMPLE_BITS, BackEnd, Decimator
 from stochadc.design.registers import Register, RegisterMap, core_registers
-from stochadc.design.section import Section, parameter
+from stochadc.design.section import Role, Section, parameter
 
 FORMAT_VERSION = 1
 MAX_POINTS = 1 << 26
@@ -131,6 +131,11 @@ class Design(Section):
         """The input span that the whole range of corrected codes stands for."""
         return self.range_v
 
+    @property
+    def settling_conversions(self) -> int:
+        """Conversions after a restart that a bench test throws away."""
+        return 0
+
     # What follows from that.
 
     @property
@@ -176,10 +181,17 @@ class Design(Section):
 
     @property
     def converter_logic(self) -> dict[str, Any]:
-        """The parameters that a calibration depends on: the logic ahead of the back end."""
-        common = tuple(f"{name}." for name in Design.model_fields)
-        logic = self.with_role("logic")
-        return {key: value for key, value in logic.items() if not key.startswith(common)}
+        """The parameters that decide whether a calibration fits."""
+        return self._converter_parameters("logic")
+
+    @property
+    def converter_circuit(self) -> dict[str, Any]:
+        """The parameters that, with a seed, decide which chip a calibration is for."""
+        return self._converter_parameters("analog") | {"range_v": self.range_v}
+
+    def _converter_parameters(self, role: Role) -> dict[str, Any]:
+        parameters = self.with_role(role).items()
+        return {key: x for key, x in parameters if key.split(".")[0] not in Design.model_fields}
 
     @property
     def registers(self) -> RegisterMap:

@@ -3,12 +3,15 @@
 import functools
 import hashlib
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
 from stochadc.design.errors import StochadcError
+
+_ROOT = Path(__file__).parent.parent
 
 
 def cache_root() -> Path:
@@ -29,9 +32,30 @@ def digest(*parts: str | bytes) -> str:
 @functools.cache
 def source_digest(*packages: str) -> str:
     """A hash of the Python source of stochadc's own `packages`."""
-    root = Path(__file__).parent.parent
-    files = sorted(path for package in packages for path in (root / package).rglob("*.py"))
+    files = sorted(path for package in packages for path in (_ROOT / package).rglob("*.py"))
     return digest(*(path.read_bytes() for path in files))
+
+
+@functools.cache
+def import_digest(file: str) -> str:
+    """A hash of a source file and of all of stochadc's source that it imports."""
+    found, waiting = set(), [Path(file)]
+    while waiting:
+        if (path := waiting.pop()) not in found:
+            found.add(path)
+            waiting += _imported_files(path)
+    return digest(*(path.read_bytes() for path in sorted(found)))
+
+
+@functools.cache
+def _imported_files(path: Path) -> list[Path]:
+    imports = re.findall(r"from stochadc\.(\S+) import (\([^)]*|.*)", path.read_text("utf-8"))
+    files = []
+    for module, names in imports:
+        base = _ROOT.joinpath(*module.split("."))
+        files += [base / f"{name}.py" for name in ("__init__", *re.findall(r"\w+", names))]
+        files.append(base.with_suffix(".py"))
+    return [file for file in files if file.is_file()]
 
 
 def cached_folder(group: str, key: str, build: Callable[[Path], None]) -> Path:

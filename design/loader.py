@@ -1,5 +1,7 @@
 """Designs from presets, TOML files and overrides, with errors that name the key and the fix."""
 
+import difflib
+import json
 import pkgutil
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
@@ -68,6 +70,11 @@ def parse_value(text: str) -> Any:
         return text.strip()
 
 
+def format_value(value: Any) -> str:
+    """The text that `parse_value` reads back as `value`."""
+    return value if isinstance(value, str) and parse_value(value) == value else json.dumps(value)
+
+
 def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
     """`KEY=VALUE` texts as a mapping."""
     overrides = {}
@@ -91,7 +98,7 @@ def design_from_tree(tree: Mapping[str, Any], origin: str) -> Design:
         )
     kinds = [module.name for module in pkgutil.iter_modules(converters.__path__)]
     if "kind" not in tree:
-        near = [key for key in tree if "'extends'" in suggest(key, ["extends", "-"])]
+        near = difflib.get_close_matches("extends", tree, n=1)
         hint = f" Is '{near[0]}' meant to be 'extends'?" if near else ""
         raise StochadcError(
             f'{origin}: say which converter this is, with a first line such as extends = "ssa18".'

@@ -1,6 +1,5 @@
 """numba, set up once for all the models."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from stochadc.design.cache import cache_root, source_digest
+from stochadc.design.cache import cache_root, import_digest
 
 Record = Any
 """A numpy record. Compiled code gets it by address, so changes to it are seen by the caller."""
@@ -18,11 +17,13 @@ Words = Any
 
 
 @contextmanager
-def _our_cache() -> Iterator[None]:
+def _our_cache(function: Callable[..., Any]) -> Iterator[None]:
     # numba notices edits only to a function's own file, not to the files of what it calls. A
-    # folder named after all our source can never be stale.
+    # folder named after all of them can never be stale.
     before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_root() / "numba" / source_digest("design", "models"))
+    numba.config.CACHE_DIR = str(
+        cache_root() / "numba" / import_digest(function.__code__.co_filename)
+    )
     try:
         yield
     finally:
@@ -36,15 +37,14 @@ def jit(function: Callable[..., Any]) -> Any:
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep the machine code between runs."""
-    with _our_cache():
+    with _our_cache(function):
         return numba.njit(function, error_model="numpy", cache=True, nogil=True)
 
 
 def c_function(function: Callable[..., Any], returns: Any, *arguments: Any) -> Any:
     """Compile `function` for a harness to call. A dtype in `arguments` is a record's address."""
     types = (numba.from_dtype(each) if isinstance(each, np.dtype) else each for each in arguments)
-    with _our_cache(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", numba.NumbaPendingDeprecationWarning)
+    with _our_cache(function):
         return numba.cfunc(returns(*types), error_model="numpy", cache=True)(function)
 
 

@@ -1,0 +1,102 @@
+"""A signal through amplifier, converter and decimator, block by block, aligned in time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from stochadc.design.base import Design
+from stochadc.host.progress import progress
+from stochadc.host.session import Session
+from stochadc.host.simulation import BLOCK
+
+Source = Callable[[float, float, int], NDArray[np.float64]]
+"""Electrode voltages from (first time, rate, count), in shape (count, channels)."""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some consecutive output samples, in shape (samples, channels)."""
+
+    codes: NDArray[np.int32]
+    ideal_v: NDArray[np.float64]
+    """The source through the decimator's response alone, at the same instants."""
+
+
+def volts_per_output_code(design: Design) -> float:
+    """The step of a decimated sample, referred to the electrodes."""
+    return design.volts_per_sample / design.amplifier.gain
+
+
+def channel_starts(design: Design, start_s: float) -> NDArray[np.float64]:
+    """When each channel's first sample is, if that of channel 0 is at `start_s`."""
+    back_end = design.back_end
+    times = np.array([back_end.first_sample_time(each) for each in range(back_end.channel_count)])
+    return start_s + (times - times[0]) / design.sample_rate_hz
+
+
+def acquire(session: Session, source: Source, start_s: float, count: int) -> Iterator[Rows]:
+    """`count` samples of each channel, the first of which stand for `channel_starts`.
+
+    The chip starts early enough for its filters to have settled by then.
+    """
+    design = session.design
+    back_end, rate = design.back_end, design.sample_rate_hz
+    period, channels = back_end.period, back_end.channel_count
+    unsettled = design.settling_conversions + design.amplifier.settling_s * rate
+    skip = back_end.settling_samples + int(np.ceil(unsettled / period))
+    total = (skip + count) * period
+    step = period * max(1, BLOCK // period)
+    # The amplifier shows the converter an earlier input than the one at its own terminals.
+    first_s = start_s - (back_end.first_sample_time(0) + skip * period) / rate
+    delay_s = design.amplifier.delay_s
+
+    ideal = _IdealDecimator(design)
+    codes = [np.empty(0, np.int32)] * channels
+    ideal_v = np.empty((0, channels))
+
+    def blocks() -> Iterator[NDArray[np.float64]]:
+        nonlocal ideal_v
+        for first in range(0, total, step):
+            time_s, length = first_s + first / rate, min(step, total - first)
+            block = source(time_s + delay_s, rate, length)
+            undelayed = source(time_s, rate, length) if delay_s else block
+            ideal_v = np.concatenate([ideal_v, ideal.decimate(undelayed)])
+            yield block
+
+    with progress("Digitising", skip + count) as advance:
+        for samples in session.digitise(blocks()):
+            codes = [
+                np.concatenate([earlier, samples.data[samples.channels == channel]])
+                for channel, earlier in enumerate(codes)
+            ]
+            whole = min(map(len, codes))
+            if whole > skip:
+                yield Rows(
+                    np.column_stack([each[skip:whole] for each in codes]), ideal_v[skip:whole]
+                )
+            codes, ideal_v = [each[whole:] for each in codes], ideal_v[whole:]
+            skip = max(skip - whole, 0)
+            advance(whole)
+
+
+class _IdealDecimator:
+    """The back end's impulse response in floating point, on blocks of whole periods."""
+
+    def __init__(self, design: Design) -> None:
+        self._back_end = design.back_end
+        self._taps = design.back_end.taps
+        self._history = np.zeros((len(self._taps), design.back_end.channel_count))
+
+    def decimate(self, block: NDArray[np.float64]) -> NDArray[np.float64]:
+        length, period = len(self._taps), self._back_end.period
+        inputs = np.concatenate([self._history, block])
+        self._history = inputs[-length:]
+        columns = []
+        for channel, column in enumerate(inputs.T):
+            first = length + round(self._back_end.first_sample_time(channel) - (length - 1) / 2)
+            windows = sliding_window_view(column, length)[first::period][: len(block) // period]
+            columns.append(np.einsum("ij,j->i", windows, self._taps))
+        return np.column_stack(columns)

@@ -1,0 +1,71 @@
+"""A shorted input: offset and noise, beside the error on an input that moves."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochadc.host.bench.request import Request
+from stochadc.host.bench.tone import converter_samples
+from stochadc.host.report import Headline, histogram_plot
+from stochadc.host.results import Result
+from stochadc.host.session import Session
+from stochadc.host.words import quantity
+
+_DEFAULT_POINTS = 1 << 15
+_RAMP_REACH = 0.9
+
+
+def test(session: Session, request: Request) -> Result:
+    design = session.design
+    points = request.points or _DEFAULT_POINTS
+    # With --amplitude, the input is that DC level instead of a short.
+    dbfs = request.amplitude_dbfs
+    level_v = 0.0 if dbfs is None else design.full_scale_v * 10 ** (dbfs / 20)
+    codes, error_lsb, figures = _errors(session, level_v, points)
+
+    result = Result("measure", f"{design.name}: DC test", figures)
+    result.samples = converter_samples(design, codes)
+    lsb = f"LSB of {quantity(design.lsb_v, 'V')}"
+    result.headlines = [
+        Headline("Offset", f"{figures['offset_lsb']:.3f}", "LSB", lsb),
+        Headline(
+            "Noise", f"{figures['noise_lsb']:.3f}", "LSB rms", quantity(figures["noise_v"], "V")
+        ),
+        Headline("Error on a moving input", f"{figures['moving_error_lsb']:.3f}", "LSB rms"),
+    ]
+    errors = {"calibrated" if session.is_calibrated else "uncalibrated": error_lsb}
+    if request.compare and session.is_calibrated:
+        with session.variant(calibration="none") as before:
+            _, before_lsb, figures["uncalibrated"] = _errors(before, level_v, points)
+        errors = {"uncalibrated": before_lsb} | errors
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cut_db = float(20 * np.log10(before_lsb.std() / error_lsb.std()))
+        figures["noise_reduction_db"] = cut_db
+        result.headlines.append(Headline("Noise cut by calibration", f"{cut_db:.1f}", "dB"))
+    result.sections = [
+        histogram_plot(
+            "Error of each conversion",
+            errors,
+            f"Output − input ({lsb})",
+            caption="A still input can flatter a converter by resting inside one code. The error "
+            "on a moving input is taken on a ramp, about its best straight line.",
+        )
+    ]
+    return result
+
+
+def _errors(
+    session: Session, level_v: float, points: int
+) -> tuple[NDArray[np.int32], NDArray[np.float64], dict]:
+    design = session.design
+    codes = session.convert(np.full(points, level_v))
+    error_v = codes * design.volts_per_code - level_v
+
+    ramp_v = np.linspace(-1, 1, points) * _RAMP_REACH * design.full_scale_v
+    moving_v = session.convert(ramp_v) * design.volts_per_code
+    moving_v -= np.polyval(np.polyfit(ramp_v, moving_v, 1), ramp_v)
+
+    volts = {"offset": error_v.mean(), "noise": error_v.std(), "moving_error": moving_v.std()}
+    figures = {"input_v": level_v, "lsb_v": design.lsb_v}
+    for name, value in volts.items():
+        figures |= {f"{name}_v": float(value), f"{name}_lsb": float(value / design.lsb_v)}
+    return codes, error_v / design.lsb_v, figures

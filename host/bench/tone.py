@@ -1,0 +1,100 @@
+"""A coherent tone at the converter's input: SNDR and its parts."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochadc.design.base import Design
+from stochadc.host.bench.request import CoherentTone, Request
+from stochadc.host.correction import HostBackEnd
+from stochadc.host.metrics import ToneMetrics, tone_metrics
+from stochadc.host.report import Headline, spectrum_plot, trace_plot
+from stochadc.host.results import Result, Samples
+from stochadc.host.session import Session
+from stochadc.host.words import quantity
+
+
+def test(session: Session, request: Request) -> Result:
+    design = session.design
+    tone = CoherentTone.plan(design, request)
+    codes, metrics = capture_tone(session, tone)
+    volts = codes * design.volts_per_code
+
+    result = Result("measure", f"{design.name}: tone test", metrics.figures(), list(tone.warnings))
+    result.samples = converter_samples(design, codes)
+    result.headlines = [
+        Headline("SNDR", f"{metrics.sndr_db:.1f}", "dB", f"in {quantity(tone.bandwidth_hz, 'Hz')}"),
+        Headline("ENOB", f"{metrics.enob:.2f}", "bits"),
+        Headline("SNR", f"{metrics.snr_db:.1f}", "dB"),
+        Headline("SFDR", f"{metrics.sfdr_db:.1f}", "dB"),
+    ]
+    if np.isfinite(metrics.thd_db):
+        result.headlines.append(Headline("THD", f"{metrics.thd_db:.1f}", "dB"))
+
+    spectra = {"calibrated" if session.is_calibrated else "uncalibrated": metrics}
+    if request.compare:
+        if (decimated := _decimated(design, tone, codes)) is not None:
+            result.figures["sndr_decimated_db"] = decimated.sndr_db
+        if session.is_calibrated:
+            with session.variant(calibration="none") as before:
+                spectra = {"uncalibrated": capture_tone(before, tone)[1]} | spectra
+            figures = spectra["uncalibrated"].figures()
+            result.figures["uncalibrated"] = figures
+            result.headlines.append(
+                Headline("Uncalibrated SNDR", f"{figures['sndr_db']:.1f}", "dB")
+            )
+
+    shown = slice(min(tone.points, 2 * tone.points // tone.cycles + 1))
+    result.sections = [
+        spectrum_plot(
+            "Spectrum",
+            spectra,
+            caption=f"{tone.points:,} conversions of a {quantity(tone.frequency_hz, 'Hz')} tone, "
+            "before the decimator.",
+        ),
+        trace_plot(
+            "Input and output",
+            np.arange(shown.stop) / design.sample_rate_hz,
+            tone.volts()[shown],
+            volts[shown],
+            caption="The first cycles, one point for each conversion, so with out-of-band noise.",
+        ),
+    ]
+    return result
+
+
+def capture_tone(session: Session, tone: CoherentTone) -> tuple[NDArray[np.int32], ToneMetrics]:
+    """The corrected codes for `tone`, and their metrics."""
+    design = session.design
+    lead_in = design.settling_conversions
+    codes = session.convert(tone.volts(lead_in))[lead_in:]
+    return codes, _metrics(design, tone, codes * design.volts_per_code, design.sample_rate_hz)
+
+
+def converter_samples(design: Design, codes: NDArray[np.int32]) -> Samples:
+    """One sample for each conversion, as the tests at the converter's input store them."""
+    column = codes[:, None]
+    return Samples(column, column * design.volts_per_code, design.sample_rate_hz, [0.0], ["input"])
+
+
+def _metrics(
+    design: Design, tone: CoherentTone, volts: NDArray[np.float64], rate: float
+) -> ToneMetrics:
+    return tone_metrics(
+        volts,
+        rate,
+        bandwidth_hz=tone.bandwidth_hz,
+        full_scale=design.full_scale_v,
+        tone_hz=tone.frequency_hz,
+    )
+
+
+def _decimated(design: Design, tone: CoherentTone, codes: NDArray[np.int32]) -> ToneMetrics | None:
+    """The same codes after the decimator's twin, if it passes the band and leaves enough."""
+    back_end = design.back_end
+    count, rest = divmod(tone.points, back_end.period)
+    if back_end.pins or rest or count < 64 or tone.bandwidth_hz > design.output_rate_hz / 2:
+        return None
+    # The record is one period of the tone, so its own end is the right lead-in for the filter.
+    lead_in = codes[tone.points - back_end.settling_samples * back_end.period :]
+    samples = HostBackEnd(design).decimate(np.concatenate([lead_in, codes])).data[-count:]
+    return _metrics(design, tone, samples * design.volts_per_sample, design.output_rate_hz)

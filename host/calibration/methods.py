@@ -1,0 +1,46 @@
+"""Choosing and running a calibration method."""
+
+from collections.abc import Callable
+from typing import Any
+
+from stochadc.design.base import Design
+from stochadc.design.errors import StochadcError, suggest
+from stochadc.host.calibration.record import Calibration, Fit
+from stochadc.host.device import Device
+from stochadc.host.progress import progress
+from stochadc.host.report import Section
+
+NONE = "none"
+
+Method = Callable[[Device], Fit]
+
+
+def method_names(design: Design) -> list[str]:
+    """The design's calibration methods, the default first."""
+    return list(_methods(design))
+
+
+def calibrate_device(
+    device: Device, method: str | None = None, *, chip: dict[str, Any] | None = None
+) -> tuple[Calibration, list[Section]]:
+    """Calibrate `device` from its reset values, and leave the result in its registers.
+
+    `chip` is recorded, to tell this chip from others. Also returns the method's plots.
+    """
+    methods = _methods(device.design)
+    name = next(iter(methods)) if method is None else method
+    if name not in methods:
+        raise StochadcError(
+            f"{device.design.name} has no calibration method '{name}'. {suggest(name, methods)}"
+        )
+    before = device.conversions
+    device.write_all({each.name: each.reset for each in device.registers if each.calibrated})
+    with progress(f"Calibrating ({name})"):
+        fit = methods[name](device)
+    device.write_all(fit.registers)
+    calibration = Calibration.of(fit, name, device.design, chip or {}, device.conversions - before)
+    return calibration, fit.sections
+
+
+def _methods(design: Design) -> dict[str, Method]:
+    return {**design.part("host.calibration").METHODS, NONE: lambda device: Fit()}

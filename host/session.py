@@ -1,0 +1,241 @@
+"""A calibrated virtual chip, ready for a command to drive."""
+
+import tempfile
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochadc.design.base import Design
+from stochadc.design.errors import StochadcError, suggest
+from stochadc.design.loader import DesignSource, design_files, load_design
+from stochadc.design.registers import Output
+from stochadc.host.calibration import Calibration, calibrate_device, method_names
+from stochadc.host.calibration.methods import NONE
+from stochadc.host.calibration.record import FILE_NAME
+from stochadc.host.correction import HostBackEnd, correct_on_host
+from stochadc.host.progress import progress
+from stochadc.host.repeat import repeat_command
+from stochadc.host.report import Section
+from stochadc.host.results import Result, check_out
+from stochadc.host.simulation import SimulatedDevice
+from stochadc.models.digital.interfaces import Samples
+from stochadc.tb.engines import ENGINES, Engine
+
+WAVE_CONVERSIONS = 32
+
+
+class Options(TypedDict, total=False):
+    """The options that the simulating commands share."""
+
+    engine: str
+    """`rtl` (the default), `model`, `cocotb-icarus` or `cocotb-verilator`."""
+    seed: int
+    """Which virtual chip; 0 by default."""
+    noise_seed: int | None
+    """Which noise; by default it follows from `seed`."""
+    overrides: Mapping[str, Any] | None
+    """Parameters to change, by dotted key."""
+    calibration: str | Path | Calibration | None
+    """A method's name, a calibration or its file, or "none". By default, the best method."""
+    waves: bool
+    """Also give `waves.vcd`, with the first conversions."""
+    out: str | Path | None
+    """Where to write the result. By default nothing is written."""
+
+
+class Session:
+    """A design, a chip and a calibration, and the count of what has been done with them.
+
+    Everything that can be refused is refused on construction, before any long work.
+    """
+
+    def __init__(self, source: DesignSource, **options: Unpack[Options]) -> None:
+        if unknown := options.keys() - Options.__annotations__.keys():
+            raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
+        self.design = load_design(source, options.get("overrides"))
+        self.engine = options.get("engine", "rtl")
+        self.seed = options.get("seed", 0)
+        self.noise_seed = options.get("noise_seed")
+        self.inputs = list(design_files(source))
+        self.warnings: list[str] = []
+        self.conversions = 0
+        self.sim_seconds = 0.0
+        self.calibration_seconds = 0.0
+        self.clipped = 0
+        self._source, self._options = source, options
+        self._sections: list[Section] = []
+        self._waves: bytes | None = None
+        self._device: SimulatedDevice | None = None
+        if self.engine not in ENGINES:
+            raise StochadcError(
+                f"There is no engine '{self.engine}'. {suggest(self.engine, ENGINES)}"
+            )
+        self._calibration = self._choose(options.get("calibration"))
+
+    def check_out(self, *names: str) -> None:
+        """Refuse an output folder that could not take the result, with its files `names`."""
+        if (out := self._options.get("out")) is not None:
+            check_out(out, self.inputs, names)
+
+    @property
+    def calibration(self) -> Calibration:
+        """The calibration in use. It is made, if need be, when first asked for."""
+        if not isinstance(self._calibration, Calibration):
+            # cocotb would take many minutes over it, and every engine gives the same codes.
+            slow = self.engine.startswith("cocotb") or self._calibration == NONE
+            began = time.perf_counter()
+            with self._open("model" if slow else self.engine, phase="calibration") as device:
+                self._calibration, self._sections = calibrate_device(
+                    device, self._calibration, chip={"seed": self.seed}
+                )
+            self.calibration_seconds = time.perf_counter() - began
+        return self._calibration
+
+    @property
+    def device(self) -> SimulatedDevice:
+        """The chip, with its calibration in its registers."""
+        if self._device is None:
+            with progress("Preparing the simulator"):
+                self._device = self._open(self.engine)
+            self._device.write_all(self.calibration.registers)
+        return self._device
+
+    def variant(self, *, design: Design | None = None, calibration: str | None = None) -> "Session":
+        """The same chip for a comparison, on the fastest engine. Its work is counted apart."""
+        return Session(
+            design or self.design,
+            engine="model",
+            seed=self.seed,
+            noise_seed=self.noise_seed,
+            calibration=calibration or self.calibration,
+        )
+
+    @property
+    def is_calibrated(self) -> bool:
+        return self.calibration.method != NONE
+
+    def convert(self, inputs_v: NDArray[np.float64]) -> NDArray[np.int32]:
+        """Restart, and return the corrected code for each voltage at the converter's input."""
+        host = self.calibration.host
+        output = Output.RAW if host else Output.CORRECTED
+        self._begin(output, inputs_v)
+        with self._timed(len(inputs_v)):
+            words = self.device.convert(inputs_v)
+        self.clipped += self.device.read("clipped")
+        return correct_on_host(self.design, host, words) if host else words
+
+    def digitise(self, blocks: Iterable[NDArray[np.float64]]) -> Iterator[Samples]:
+        """Restart, and yield the decimated samples for each block of electrode voltages."""
+        host = self.calibration.host
+        back_end = HostBackEnd(self.design) if host else None
+        for index, block in enumerate(blocks):
+            if index == 0:
+                self._begin(Output.RAW if host else Output.DECIMATED, block)
+            with self._timed(len(block)):
+                samples = self.device.digitise(block)
+            if back_end:
+                samples = back_end.decimate(correct_on_host(self.design, host, samples.data))
+            yield samples
+        self.clipped += self.device.read("clipped")
+
+    def finish(self, result: Result, arguments: Iterable[Any] = ()) -> Result:
+        """Add what every command reports, and write the result if that was asked for.
+
+        `arguments` are the command's own words, to repeat it with.
+        """
+        calibration = self.calibration
+        result.context |= {
+            "design": self.design.model_dump(mode="json"),
+            "engine": self.engine,
+            "seed": self.seed,
+            "noise_seed": self.seed if self.noise_seed is None else self.noise_seed,
+            "calibration": calibration.method,
+            "calibration_conversions": calibration.conversions,
+            "calibration_seconds": self.calibration_seconds,
+            "conversions": self.conversions,
+            "sim_seconds": self.sim_seconds,
+            "clipped": self.clipped,
+        }
+        if self.clipped:
+            result.warnings.insert(
+                0,
+                f"{self.clipped:,} of {self.conversions:,} conversions clipped or overloaded "
+                "the converter.",
+            )
+        result.warnings += self.warnings + calibration.warnings
+        result.sections += self._sections
+        result.inputs += tuple(self.inputs)
+        result.repeat = repeat_command(result.command, self._source, arguments, self._options)
+        result.origin = f"Simulated: virtual chip {self.seed} on the {self.engine} engine."
+        if self._waves is not None:
+            result.files["waves.vcd"] = self._waves
+        if (out := self._options.get("out")) is not None:
+            with progress("Writing the report"):
+                result.write(out)
+        return result
+
+    def __enter__(self) -> "Session":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._device is not None:
+            self._device.close()
+
+    def _choose(self, choice: str | Path | Calibration | None) -> str | Calibration:
+        methods = method_names(self.design)
+        if choice is None:
+            return methods[0]
+        if isinstance(choice, str) and choice in methods:
+            return choice
+        origin = "The calibration"
+        if not isinstance(choice, Calibration):
+            path = Path(choice)
+            if not path.suffix and not path.exists():
+                raise StochadcError(
+                    f"--calibration '{choice}' is neither a file nor a method of "
+                    f"{self.design.name}. {suggest(str(choice), methods)}"
+                )
+            origin, choice = str(path), Calibration.load(path)
+            self.inputs.append(path / FILE_NAME if path.is_dir() else path)
+        self.warnings += choice.check(self.design, {"seed": self.seed}, origin)
+        return choice
+
+    def _open(self, engine: str | Engine, **options: Any) -> SimulatedDevice:
+        seeds = {"seed": self.seed, "noise_seed": self.noise_seed}
+        return SimulatedDevice(self.design, engine=engine, **seeds, **options)  # type: ignore[arg-type]
+
+    def _begin(self, output: Output, inputs_v: NDArray[np.float64]) -> None:
+        device = self.device
+        device.begin(output)
+        # No conversions, but the machine code is compiled or loaded outside the timed part.
+        with progress("Preparing the simulator"):
+            (device.digitise if inputs_v.ndim == 2 else device.convert)(inputs_v[:0])
+        self.record_waves(output, inputs_v)
+
+    def record_waves(self, output: Output, inputs_v: NDArray[np.float64]) -> None:
+        """If waves were asked for and there are none yet, trace the first of these conversions."""
+        if not self._options.get("waves") or self._waves is not None:
+            return
+        from stochadc.tb.compiled import CompiledEngine
+
+        engine = CompiledEngine(self.design, tracing=True)
+        with tempfile.TemporaryDirectory() as folder:
+            with self._open(engine) as device:
+                device.write_all(self.calibration.registers)
+                device.begin(output)
+                engine.trace(Path(folder) / "waves.vcd")
+                drive = device.digitise if inputs_v.ndim == 2 else device.convert
+                drive(inputs_v[:WAVE_CONVERSIONS])
+            self._waves = (Path(folder) / "waves.vcd").read_bytes()
+
+    @contextmanager
+    def _timed(self, conversions: int) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.sim_seconds += time.perf_counter() - began
+        self.conversions += conversions
