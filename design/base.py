@@ -132,6 +132,11 @@ class Design(Section):
         return self.range_v
 
     @property
+    def noise_shaped(self) -> bool:
+        """Whether single codes mean little, so that static tests must look after the decimator."""
+        return False
+
+    @property
     def settling_conversions(self) -> int:
         """Conversions after a restart that a bench test throws away."""
         return 0

@@ -8,7 +8,7 @@ from stochadc.design.loader import DesignSource
 from stochadc.design.registers import Output
 from stochadc.host.calibration import Calibration
 from stochadc.host.calibration.record import FILE_NAME
-from stochadc.host.report import Headline, Table, si
+from stochadc.host.report import Headline, Table, si_parts
 from stochadc.host.results import Result
 from stochadc.host.session import WAVE_CONVERSIONS, Options, Session
 
@@ -35,7 +35,7 @@ def calibration_result(calibration: Calibration) -> Result:
     ]
     if (error_v := calibration.figures.get("held_out_error_v")) is not None:
         note = "rms for one conversion, on inputs that the fit did not see"
-        result.headlines.append(Headline("Held-out error", *si(error_v, "V"), note))
+        result.headlines.append(Headline("Held-out error", *si_parts(error_v, "V"), note))
     rows = [
         [name, " ".join(map(str, np.atleast_1d(value)))]
         for name, value in calibration.registers.items()

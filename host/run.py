@@ -15,12 +15,11 @@ from stochadc.host.acquisition import acquire, channel_starts, volts_per_output_
 from stochadc.host.bench import linearity, tone
 from stochadc.host.bench.request import Request
 from stochadc.host.repeat import flags
-from stochadc.host.report import Headline, Section, si, trace_plot
+from stochadc.host.report import Headline, Section, si, si_parts, trace_plot
 from stochadc.host.results import Result, Samples
 from stochadc.host.session import Options, Session
 from stochadc.host.signals import Signal, open_signal
 from stochadc.host.views import View
-from stochadc.host.words import quantity
 from stochadc.host.writers import Spool, bdf_length_step
 from stochadc.host.writers.spool import row_blocks
 
@@ -111,11 +110,11 @@ def _digitise(session: Session, signal: Signal) -> Result:
     }
     result.headlines = [
         *(
-            Headline(f"Error, {name}", *si(error, "V"), "rms, referred to the electrodes")
+            Headline(f"Error, {name}", *si_parts(error, "V"), "rms, referred to the electrodes")
             for name, error in zip(signal.names, error_v, strict=True)
         ),
         Headline("Output", f"{rate:,.6g}", "S/s", f"{count:,} samples in {count / rate:.4g} s"),
-        Headline("Input range", f"±{quantity(design.full_scale_v / design.amplifier.gain, 'V')}"),
+        Headline("Input range", f"±{si(design.full_scale_v / design.amplifier.gain, 'V')}"),
     ]
     for channel, name in enumerate(signal.names):
         result.sections.append(
@@ -135,7 +134,7 @@ def _sample_count(design: Design, signal: Signal) -> int:
     """Enough samples to cover the stretch, and a number that a BDF file holds exactly."""
     if design.sample_rate_hz > _MAX_CONVERSIONS_PER_SECOND and signal.seconds > 1:
         raise StochadcError(
-            f"{design.name} converts {quantity(design.sample_rate_hz, 'S/s')}, so {signal.seconds:g} s "
+            f"{design.name} converts {si(design.sample_rate_hz, 'S/s')}, so {signal.seconds:g} s "
             f"would take {design.sample_rate_hz * signal.seconds:.2g} conversions. Give --seconds "
             "below 1, or slow it down with --set sample_rate_hz=... --set bandwidth_hz=..."
         )
@@ -153,7 +152,7 @@ def _range_warnings(design: Design, signal: Signal) -> list[str]:
         if (peak := max(-low, high)) <= limit:
             continue
         swing = max(mean - low, high - mean)
-        offset = f"Its electrode offset is {quantity(mean, 'V')}: pass --remove-dc"
+        offset = f"Its electrode offset is {si(mean, 'V')}: pass --remove-dc"
         if swing <= limit:
             fix = f"{offset}."
         else:
@@ -161,7 +160,7 @@ def _range_warnings(design: Design, signal: Signal) -> list[str]:
             fix = f"Lower the gain with --set amplifier.gain_db={gain_db}, or check --unit."
             fix += f" {offset} to take it off." if abs(mean) > swing / 10 else ""
         warnings.append(
-            f"Channel {name} reaches {quantity(peak, 'V')} and clips at ±{quantity(limit, 'V')}. {fix}"
+            f"Channel {name} reaches {si(peak, 'V')} and clips at ±{si(limit, 'V')}. {fix}"
         )
     return warnings
 

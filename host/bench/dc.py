@@ -5,10 +5,9 @@ from numpy.typing import NDArray
 
 from stochadc.host.bench.request import Request
 from stochadc.host.bench.tone import converter_samples
-from stochadc.host.report import Headline, histogram_plot
+from stochadc.host.report import Headline, histogram_plot, si
 from stochadc.host.results import Result
 from stochadc.host.session import Session
-from stochadc.host.words import quantity
 
 _DEFAULT_POINTS = 1 << 15
 _RAMP_REACH = 0.9
@@ -24,12 +23,10 @@ def test(session: Session, request: Request) -> Result:
 
     result = Result("measure", f"{design.name}: DC test", figures)
     result.samples = converter_samples(design, codes)
-    lsb = f"LSB of {quantity(design.lsb_v, 'V')}"
+    lsb = f"LSB of {si(design.lsb_v, 'V')}"
     result.headlines = [
         Headline("Offset", f"{figures['offset_lsb']:.3f}", "LSB", lsb),
-        Headline(
-            "Noise", f"{figures['noise_lsb']:.3f}", "LSB rms", quantity(figures["noise_v"], "V")
-        ),
+        Headline("Noise", f"{figures['noise_lsb']:.3f}", "LSB rms", si(figures["noise_v"], "V")),
         Headline("Error on a moving input", f"{figures['moving_error_lsb']:.3f}", "LSB rms"),
     ]
     errors = {"calibrated" if session.is_calibrated else "uncalibrated": error_lsb}

@@ -6,10 +6,9 @@ from numpy.typing import NDArray
 from stochadc.host.bench.request import Request
 from stochadc.host.bench.tone import converter_samples
 from stochadc.host.metrics import Linearity, ramp_linearity
-from stochadc.host.report import Headline, linearity_plot
+from stochadc.host.report import Headline, linearity_plot, si
 from stochadc.host.results import Result
 from stochadc.host.session import Session
-from stochadc.host.words import quantity
 
 _POINTS_PER_CODE = 128
 _REACH_DBFS = -0.05
@@ -42,7 +41,7 @@ def test(session: Session, request: Request) -> Result:
         with session.variant(calibration="none") as before:
             curves = {"uncalibrated": _ramp(before, ramp_v)[1]} | curves
         figures["uncalibrated"] = curves["uncalibrated"].figures()
-    caption = f"A ramp of {points:,} conversions. One LSB is {quantity(design.lsb_v, 'V')}."
+    caption = f"A ramp of {points:,} conversions. One LSB is {si(design.lsb_v, 'V')}."
     result.sections = [linearity_plot("DNL and INL", curves, lsb, caption=caption)]
     return result
 

@@ -7,10 +7,9 @@ from stochadc.design.base import Design
 from stochadc.host.bench.request import CoherentTone, Request
 from stochadc.host.correction import HostBackEnd
 from stochadc.host.metrics import ToneMetrics, tone_metrics
-from stochadc.host.report import Headline, spectrum_plot, trace_plot
+from stochadc.host.report import Headline, si, spectrum_plot, trace_plot
 from stochadc.host.results import Result, Samples
 from stochadc.host.session import Session
-from stochadc.host.words import quantity
 
 
 def test(session: Session, request: Request) -> Result:
@@ -22,7 +21,7 @@ def test(session: Session, request: Request) -> Result:
     result = Result("measure", f"{design.name}: tone test", metrics.figures(), list(tone.warnings))
     result.samples = converter_samples(design, codes)
     result.headlines = [
-        Headline("SNDR", f"{metrics.sndr_db:.1f}", "dB", f"in {quantity(tone.bandwidth_hz, 'Hz')}"),
+        Headline("SNDR", f"{metrics.sndr_db:.1f}", "dB", f"in {si(tone.bandwidth_hz, 'Hz')}"),
         Headline("ENOB", f"{metrics.enob:.2f}", "bits"),
         Headline("SNR", f"{metrics.snr_db:.1f}", "dB"),
         Headline("SFDR", f"{metrics.sfdr_db:.1f}", "dB"),
@@ -48,7 +47,7 @@ def test(session: Session, request: Request) -> Result:
         spectrum_plot(
             "Spectrum",
             spectra,
-            caption=f"{tone.points:,} conversions of a {quantity(tone.frequency_hz, 'Hz')} tone, "
+            caption=f"{tone.points:,} conversions of a {si(tone.frequency_hz, 'Hz')} tone, "
             "before the decimator.",
         ),
         trace_plot(

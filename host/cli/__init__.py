@@ -43,7 +43,7 @@ def application() -> typer.Typer:
     )
     others = sorted({each.name for each in pkgutil.iter_modules(__path__)} - {*_FIRST, "shared"})
     for name in (*_FIRST, *others):
-        app.command(name)(import_module(f"{__name__}.{name}").command)
+        app.command(name.replace("_", "-"))(import_module(f"{__name__}.{name}").command)
     return app
 
 
