@@ -35,12 +35,12 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", 
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
-def detect_encoding(head: bytes, name: str) -> str:
-    """The codec of a file that starts with `head`, which may end in mid-character.
+def detect_encoding(head: bytes, name: str, *, whole: bool = False) -> str:
+    """The codec of a file that starts with `head`, which may end in mid-character unless `whole`.
 
     Raises StochadcError, naming the file as `name`, if the bytes are not text at all.
     """
-    encoding = _marked(head) or _wide(head) or _narrow(head)
+    encoding = _marked(head) or _wide(head) or _narrow(head + b"\n" if whole else head)
     # Some loggers leave NULs or a DOS end-of-file mark after the last line.
     text = head[:4096].decode(encoding, errors="replace").rstrip("\x00\x1a\ufffd")
     if _CONTROL.search(text):
@@ -51,7 +51,7 @@ def detect_encoding(head: bytes, name: str) -> str:
 
 def decode_text(data: bytes, name: str) -> str:
     """A whole file's text, without a byte-order mark and with every line ending in `\\n`."""
-    encoding = detect_encoding(data, name)
+    encoding = detect_encoding(data, name, whole=True)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -92,7 +92,8 @@ def _narrow(head: bytes) -> str:
         from charset_normalizer import from_bytes
 
         foreign = b"\n".join(line for line in head.splitlines() if not line.isascii())
-        best = from_bytes(foreign, cp_isolation=_CODE_PAGES).best()
+        pages = [page for page in _CODE_PAGES if b"\xb5V" not in head or page.startswith("cp125")]
+        best = from_bytes(foreign, cp_isolation=pages).best()
         if best is not None:
             return best.encoding
     return "cp1252"

@@ -19,11 +19,12 @@ def find_radix(cells: Sequence[str], label: str) -> int:
     if any(map(is_marked_hex, cells)):
         return 16
     lettered = [cell for cell in cells if hex_digits(cell) and not cell.isdigit()]
+    hexadecimal = sum(bool(hex_digits(cell.removeprefix("-"))) for cell in cells)
     # A stray word is an error in a decimal file, not a sign of a hexadecimal one.
-    if len(lettered) > max(1, len(cells) / 20) and all(map(hex_digits, cells[:20])):
+    if len(lettered) > max(1, len(cells) / 20) and 0.9 * len(cells) <= hexadecimal:
         if not all(map(is_number, lettered)):
             return 16
-        if all(map(hex_digits, cells)):
+        if hexadecimal == len(cells):
             raise StochadcError(
                 f"{label}: '{lettered[0]}' could be decimal or hexadecimal. "
                 "Pass --radix dec or --radix hex."

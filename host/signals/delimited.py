@@ -1,5 +1,6 @@
 """The one reader of delimited text: rows of cells or blocks of numbers, streamed."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
@@ -18,6 +19,8 @@ Parser = Callable[[str], float]
 _HEAD_LINES = 1000
 _CHUNK_CHARACTERS = 1 << 17
 _LONGEST_LINE = 1 << 20
+_LONGEST_CELL_LINES = 20
+_SUMMARY = re.compile(r"(grand )?total|summe?|mean|average|gesamt", re.IGNORECASE)
 
 
 class DelimitedFile:
@@ -96,7 +99,7 @@ class DelimitedFile:
         widths = {len(line.rstrip(f"{layout.separator} ").split(delimiter)) for line in texts}
         if not layout.numeric[-1] < min(widths) <= max(widths) <= len(layout.columns):
             return None
-        if text.strip():
+        if text.strip() and not _SUMMARY.match(text.rstrip().rpartition("\n")[2]):
             with suppress(ValueError):
                 values = np.loadtxt(
                     texts, delimiter=delimiter, usecols=columns, comments=None, ndmin=2
@@ -110,6 +113,10 @@ class DelimitedFile:
         with reading(self.path), self.path.open(encoding=self._encoding, errors="replace") as file:
             while text := file.read(_CHUNK_CHARACTERS):
                 rest = file.readline(_LONGEST_LINE)
+                for _ in range(_LONGEST_CELL_LINES):
+                    if (text + rest).count('"') % 2 == 0:
+                        break
+                    text, rest = text + rest, file.readline(_LONGEST_LINE)
                 texts = (text + rest).lstrip("\ufeff").removesuffix("\n").split("\n")
                 texts[-1] = texts[-1].rstrip("\x00\x1a")
                 if len(rest) == _LONGEST_LINE:
@@ -117,10 +124,24 @@ class DelimitedFile:
                         f"{self.label}, line {number + len(texts) - 1} is over a million "
                         "characters long. Save one sample a line."
                     )
+                if '"' in text + rest:
+                    _join_quoted(texts)
                 skipped = max(0, first_line - number)
                 if skipped < len(texts):
                     yield number + skipped, texts[skipped:]
                 number += len(texts)
+
+
+def _join_quoted(texts: list[str]) -> None:
+    """Put a cell with line breaks on its first line. Comments stand in for the others."""
+    for index, text in enumerate(texts):
+        if text.count('"') % 2 and re.search(r'(^|[,;\t|]) ?"[^"]*$', text):
+            for last in range(index + 1, min(index + _LONGEST_CELL_LINES, len(texts))):
+                if texts[last].count('"') % 2:
+                    if re.match(r'([^"]|"")*"\s*($|[,;\t|])', texts[last]):
+                        joined = " ".join(texts[index : last + 1])
+                        texts[index : last + 1] = [joined] + ["#:"] * (last - index)
+                    break
 
 
 class _RowChecker:
@@ -151,6 +172,10 @@ class _RowChecker:
             cells = split_line(text, layout.separator)
             given = len(cells) if layout.separator == SPACES else text.count(layout.separator) + 1
             stated = [cells[n] for n in layout.numeric if n < len(cells)]
+            if cells and _SUMMARY.fullmatch(cells[0].rstrip(":")):
+                why = "marks a summary among the data. Remove the line"
+                self._misfit = self._misfit or (line, file.error(line, 0, cells[0], why))
+                continue
             if stated and not any(is_value(c, bare_hex=True) or is_missing(c) for c in stated):
                 why = "is not a number. Correct or remove the line"
                 error = file.error(line, layout.numeric[0], stated[0], why)
@@ -180,5 +205,5 @@ class _RowChecker:
                 raise self._misfit[1]
             self._file.warnings.append(
                 f"{self._file.label}: ignored the end, from line {self._misfit[0]}, "
-                "which is not a whole row of data."
+                "which is not a row of data."
             )

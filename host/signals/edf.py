@@ -14,6 +14,7 @@ import numpy as np
 
 from stochadc.design.errors import StochadcError
 from stochadc.design.text import decode_text
+from stochadc.host.signals.cells import is_missing
 from stochadc.host.signals.recording import Channel, Recording, Stream, distinct, reading, with_gaps
 
 _SIGNAL_FIELDS = {
@@ -76,14 +77,13 @@ class EdfRecording(Recording):
             raise self._damaged(f"its records last {self._duration_s:g} s")
         names = distinct([labels[signal] for signal in self._signals])
         units = [self._text(self._fields["unit"][signal]) for signal in self._signals]
-        self.channels = list(map(Channel, names, units))
+        self.channels = list(map(Channel, names, ["" if is_missing(u) else u for u in units]))
 
     def _damaged(self, why: str) -> StochadcError:
         return StochadcError(f"Cannot read {self.label}: {why}. Copy or export it again.")
 
     def _text(self, field: bytes) -> str:
-        # The space keeps a final legacy byte from passing for the start of a UTF-8 character.
-        return decode_text(re.sub(rb"[\x00-\x1f]", b" ", field) + b" ", self.label).strip()
+        return decode_text(re.sub(rb"[\x00-\x1f]", b" ", field), self.label).strip()
 
     def _number(self, field: bytes, name: str) -> float:
         text = field.decode("latin-1").strip(" \x00")

@@ -4,6 +4,7 @@ import difflib
 from pathlib import Path
 
 from stochadc.design.errors import StochadcError
+from stochadc.design.text import detect_encoding
 from stochadc.host.signals.arrays import NpyRecording, WavRecording
 from stochadc.host.signals.edf import EdfRecording, is_edf
 from stochadc.host.signals.physionet import WfdbRecording
@@ -22,15 +23,14 @@ def open_recording(source: str | Path) -> Recording:
     path = Path(source).expanduser()
     with reading(path):
         # WFDB users name a record without its suffix, or by any of its files.
-        header = Path(f"{path}.hea")
-        if path.is_file() and path.name:
-            header = path.with_suffix(".hea")
-        if path.suffix.lower() not in _TEXT_SUFFIXES and header.is_file():
-            return (path.is_file() and open_binary(path)) or WfdbRecording(header)
         if not path.exists():
+            if Path(f"{path}.hea").is_file():
+                return WfdbRecording(Path(f"{path}.hea"))
             raise StochadcError(f"{path} does not exist. {_hint(path)}")
-    if recording := open_binary(path):
-        return recording
+        if recording := open_binary(path):
+            return recording
+        if path.suffix.lower() not in _TEXT_SUFFIXES and path.with_suffix(".hea").is_file():
+            return WfdbRecording(path.with_suffix(".hea"))
     return TextRecording(path)
 
 
@@ -46,14 +46,14 @@ def open_binary(path: Path) -> Recording | None:
     suffix = path.suffix.lower()
     if head.startswith(b"\x93NUMPY") or suffix == ".npy":
         return NpyRecording(path)
-    if head.startswith((b"RIFF", b"RIFX", b"RF64", b"fLaC")) and suffix != ".dat":
-        return WavRecording(path)
-    if suffix == ".wav":
+    if head.startswith((b"RIFF", b"RIFX", b"RF64")) or suffix in (".wav", ".flac"):
         return WavRecording(path)
     if is_edf(head) or suffix in (".edf", ".bdf"):
         return EdfRecording(path)
     if suffix == ".hea":
         return WfdbRecording(path)
+    if suffix == ".dat" and not path.with_suffix(".hea").exists():
+        detect_encoding(head, f"{path.name} has no WFDB header {path.stem}.hea beside it, and")
     if suffix == ".npz":
         raise StochadcError(f"{path.name} is an archive of arrays. Save one with numpy.save.")
     return None

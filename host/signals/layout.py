@@ -25,6 +25,7 @@ _SEPARATORS = ("\t", ";", "|", ",", SPACES)  # a tie goes to the earlier
 _TAIL = 40  # lines that vote on the separator and on which columns hold numbers
 _COMMENT = re.compile(r"""\s*"?(?:%|//|```|#(?!N/A|NV\b|[A-Z/0]+[!?]))""")
 _BLANK = re.compile(r"""[\s,;|"\x00\x1a\ufeff]*|[\s|:+]*[-=]{4}[-=\s|:+]*|\|[-:| ]+""")
+_SPOILT_NUMBER = re.compile(r"(?i)(about |approx\.? |ca\.? )?[-+(~<>≈]*\d[\d.,]*+(?!-?\w)")
 _UNIT_ROW_WORDS = re.compile(
     r"-?|units?|sequence|samples?|(hh?:)?mm?:ss.*|[(\[].*[)\]]|(radix - )?(hex|(un)?signed|binary)",
     re.IGNORECASE,
@@ -73,6 +74,9 @@ def find_layout(head: list[Line], label: str) -> Layout:
     if not headings and numeric[0] >= 2:  # older Tektronix files keep facts beside the data
         facts += [separator.join(cells[:2]) for cells in data[:_TAIL]]
     preamble = read_preamble(facts, separator, mark)
+    # Watches write three decimals in the owner's convention, and never group thousands.
+    if not mark and preamble.unit and all("," in "".join(cells) for cells in data) and width == 1:
+        mark, preamble = ",", read_preamble(facts, separator, ",")
     width = max(width, len(headings), numeric[-1] + 1)
     sample += [("",) * len(data)] * (width - len(sample))
     columns = _describe(headings, units, width)
@@ -192,11 +196,12 @@ def _find_start(rows: list[list[str]], numeric: list[int], hexadecimal: set[int]
     while start > 0:
         cells = rows[start - 1]
         words = [cell for cell in cells if _kind(cell, False) == "word"]
-        spoilt = any(re.search(r"^[-+(~<>≈]*\d[\d.,]*(?!\w)|(?<!\w)\d+[.,]\d+$", w) for w in words)
+        spoilt = any(map(_SPOILT_NUMBER.match, words))
         if len(numeric) == 1:
             damaged = spoilt and len(cells) == numeric[0] + 1 and len(words[-1].split()) <= 2
         else:
             headed = start > 1 and is_header(rows[start - 2]) and len(rows[start - 2]) > 2
+            spoilt = spoilt or (bool(cells) and is_number(cells[0]))
             damaged = "value" in kinds(cells) and len(cells) > numeric[-1] and (spoilt or headed)
         if not (is_data(cells) or damaged) or _is_unit_row(cells, numeric):
             break

@@ -33,6 +33,11 @@ class Stream:
     read: Reader
     gaps: list[tuple[int, int]] = field(default_factory=list)  # (first sample, count), in order
 
+    def gaps_within(self, first: int, stop: int) -> list[tuple[int, int]]:
+        """(first, stop) of what lies in a gap, among the samples from `first` to `stop`."""
+        spans = ((max(low, first), min(low + count, stop)) for low, count in self.gaps)
+        return [(low, high) for low, high in spans if low < high]
+
 
 class Recording(ABC):
     """An open file. Making one reads its header; `streams` checks and opens the samples."""

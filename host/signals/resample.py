@@ -22,13 +22,17 @@ _CHUNK_OUTPUTS = 1 << 14  # values in one pass, which then stay in the processor
 _CHUNK_INPUTS = 1 << 11
 
 
-def resample(read: Reader, channels: int, first: float, step: float, count: int) -> np.ndarray:
+def resample(
+    read: Reader, extent: tuple[int, int], channels: int, first: float, step: float, count: int
+) -> np.ndarray:
     """The signal at positions `first + k * step`, counted in samples, as (count, channels).
 
-    `read` must answer for any row. A `step` above 1 lowers the cut-off to the new Nyquist rate.
+    `read` must answer for any row, and be constant from each end of `extent` outward.
+    A `step` above 1 lowers the cut-off to the new Nyquist rate.
     """
     while step >= 4:  # keeps the kernel short however far the rate drops
-        read, first, step = _halved(read), first / 2, step / 2
+        read, extent = _halved(read, extent)
+        first, step = first / 2, step / 2
     kernel = _farrow_kernel(max(1.0, step))
     taps = kernel.shape[1]
     values = np.empty((count, channels))
@@ -45,10 +49,10 @@ def resample(read: Reader, channels: int, first: float, step: float, count: int)
             windows = sliding_window_view(samples[:, channel] - level, taps)
             polynomials = kernel @ np.ascontiguousarray(windows).T
             polynomials[0] += level
-            total = polynomials[_DEGREE].take(intervals)
+            total = polynomials[_DEGREE].take(intervals, mode="clip")
             for coefficients in polynomials[_DEGREE - 1 :: -1]:
                 total *= offsets
-                total += coefficients.take(intervals)
+                total += coefficients.take(intervals, mode="clip")  # skips the bounds check
             values[done : done + chunk, channel] = total
     return values
 
@@ -71,18 +75,22 @@ def _farrow_kernel(stretch: float) -> np.ndarray:
     return np.linalg.solve(np.vander(nodes, increasing=True), weights)
 
 
-def _halved(read: Reader) -> Reader:
-    """A reader of every second sample, after a half-band filter."""
+def _halved(read: Reader, extent: tuple[int, int]) -> tuple[Reader, tuple[int, int]]:
+    """A reader of every second sample after a half-band filter, and its extent."""
     half = 2 * _HALVING_HALF_WIDTH
+    extent = (extent[0] - half) // 2, (extent[1] + half) // 2 + 1
     weights = _windowed_sinc(np.arange(-half, half + 1) / 2, _HALVING_HALF_WIDTH)
 
     def read_halved(first: int, count: int) -> np.ndarray:
+        # A millisecond beside an oscilloscope's trace would be millions of equal samples.
+        wanted = np.arange(first, first + count).clip(*extent)
+        first, stop = int(wanted[0]), int(wanted[-1]) + 1
         blocks = []
-        for low in range(first, first + count, _CHUNK_OUTPUTS):
-            rows = min(_CHUNK_OUTPUTS, first + count - low)
+        for low in range(first, stop, _CHUNK_OUTPUTS):
+            rows = min(_CHUNK_OUTPUTS, stop - low)
             samples = read(2 * low - half, 2 * (rows + half) - 1)
             filtered = [np.correlate(channel, weights)[::2] for channel in samples.T]
             blocks.append(np.column_stack(filtered))
-        return np.concatenate(blocks)
+        return np.concatenate(blocks)[wanted - first]
 
-    return read_halved
+    return read_halved, extent

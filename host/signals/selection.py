@@ -135,7 +135,7 @@ def choose_stretch(
     if start >= end_s:
         raise StochadcError(
             f"--start {start:g} is beyond the end of {label}, which lasts {end_s:.10g} s. "
-            "Start earlier."
+            "Start earlier; --start counts from the first sample."
         )
     recorded = length - sum(count for _, count in stream.gaps)
     for first, count in stream.gaps:

@@ -80,8 +80,7 @@ class Signal:
         self.min_v[columns] = track.min_v
         self.max_v[columns] = track.max_v
 
-        gaps = [(max(low, first), min(low + count, stop)) for low, count in stream.gaps]
-        gaps = [(low, high) for low, high in gaps if low < high]
+        gaps = stream.gaps_within(first, stop)
         in_gaps = sum(high - low for low, high in gaps)
         if gaps:
             self.warnings.append(
@@ -116,7 +115,8 @@ class Signal:
             raise ValueError(f"cannot sample from {first_time} s at {rate} S/s")
         volts = np.empty((count, len(self.names)))
         for track, native, columns in self._tracks:
-            values = resample(track.read, len(columns), first_time * native, native / rate, count)
+            first, step = first_time * native, native / rate
+            values = resample(track.read, track.extent, len(columns), first, step, count)
             if len(self._tracks) == 1:
                 volts = values
             else:

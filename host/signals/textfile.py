@@ -39,6 +39,8 @@ class TextRecording(Recording):
         self.table.warnings = self.warnings
         self.parsers: dict[int, Parser] = {}  # by column, for those that are not decimal
         layout = self.table.layout
+        if len(layout.sample[0]) < 2:
+            raise self._too_short()
         columns = self._columns = self._described()
         times, counters = self._axes()
         self._axis = self._choose_axis(times, counters)
@@ -51,21 +53,27 @@ class TextRecording(Recording):
         ]
         self.channels = [columns[index] for index in self.columns]
         if len(self.channels) > 1:  # beside others, a bare V is the chest lead and not the volt
-            self.channels = [replace(c, unit="") if self._bare_v(c) else c for c in self.channels]
+            self.channels = [
+                replace(c, unit="") if c.heading == c.unit and c.unit in ("V", "v") else c
+                for c in self.channels
+            ]
         self.channels = [replace(c, unit=c.unit or layout.preamble.unit) for c in self.channels]
         if len(self.channels) == 1 and layout.preamble.lead and len(columns) == 1:
             self.channels = [replace(self.channels[0], name=layout.preamble.lead)]
 
-    def _bare_v(self, channel: Channel) -> bool:
-        return channel.heading.upper() == channel.unit.upper() == "V" and channel.name != "v"
+    def _too_short(self) -> StochadcError:
+        return StochadcError(f"{self.label} has under two rows of data. Save one sample a line.")
 
     def _described(self) -> list[Channel]:
         """The table's columns, with what OpenBCI's format defines but does not write."""
         layout = self.table.layout
         columns = list(layout.columns)
-        for index in range(1, min(len(columns), layout.preamble.openbci_channels + 1)):
-            if re.match("exg|eeg|$", columns[index].heading, re.IGNORECASE):
-                columns[index] = replace(columns[index], unit=columns[index].unit or "µV")
+        count = layout.preamble.openbci_channels
+        for index, column in enumerate(columns if count else []):
+            if re.match("(?i)exg|eeg", column.heading) or (
+                not column.heading and 0 < index <= count
+            ):
+                columns[index] = replace(column, unit=column.unit or "µV")
         return columns
 
     def _axes(self) -> tuple[list[int], list[int]]:
@@ -73,17 +81,18 @@ class TextRecording(Recording):
         layout = self.table.layout
         times: list[int] = []
         counters: list[int] = []
-        for index in layout.numeric:
-            column, cells = self._columns[index], layout.sample[index]
+        for index, (column, cells) in enumerate(zip(self._columns, layout.sample, strict=True)):
             leading = index == layout.numeric[0] and len(layout.numeric) > 1
-            if any(map(is_clock, cells[:2])):
+            if index in layout.numeric and any(map(is_clock, cells[:2])):
                 times.append(index)
                 self.parsers[index] = parse_clock
             elif seconds_per(column.unit):
                 # An RR interval in milliseconds is a measurement, not the time axis.
-                if _TIME.fullmatch(column.name) or leading or counts_evenly(cells):
+                if any(cells) and (_TIME.fullmatch(column.name) or leading or counts_evenly(cells)):
                     times.append(index)
-            elif is_unit(column.unit) or len(layout.numeric) == 1:
+            elif column.name.lower() == "index" and counts_evenly(cells):
+                counters.append(index)
+            elif is_unit(column.unit) or index not in layout.numeric or len(layout.numeric) == 1:
                 continue
             elif _TIME.fullmatch(column.name):
                 times.append(index)
@@ -126,10 +135,7 @@ class TextRecording(Recording):
                 if self._axis:
                     stamps.append(np.column_stack([lines, block[:, -1]]))
             if len(values) < 2:
-                raise StochadcError(
-                    f"{self.label} has only {counted(len(values), 'row')} of data. "
-                    "Save one sample a line."
-                )
+                raise self._too_short()
             native, gaps = self._timing(stamps, rate)
         # Without stamps, nothing else would show that an empty row stood for a lost sample.
         if not self._axis and 0 < self.table.blank_rows < len(values) - 1:

@@ -45,10 +45,10 @@ def find_timebase(stamps: Spool, kind: str) -> Timebase:
     # Coarse stamps make every few steps a long one, as 800 S/s does in whole milliseconds.
     long = np.count_nonzero(usual > _GAP * usual.mean())
     if long >= max(5, len(usual) / 50):
-        rounded = _fit(stamps, kind, 2.5 * usual.mean())
+        rounded = _fit(stamps, kind, 2.5 * usual.mean(), 2 * _WANDER)
         if not rounded.fault:
             return rounded
-    return _fit(stamps, kind, _GAP * usual.mean())
+    return _fit(stamps, kind, _GAP * usual.mean(), _WANDER)
 
 
 def _steps(stamps: Spool, kind: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -63,7 +63,7 @@ def _steps(stamps: Spool, kind: str) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         yield lines, steps
 
 
-def _fit(stamps: Spool, kind: str, longest: float) -> Timebase:
+def _fit(stamps: Spool, kind: str, longest: float, most_wander: float) -> Timebase:
     """The timebase if every step above `longest` is a gap."""
     total, count = 0.0, 0
     for _, steps in _steps(stamps, kind):
@@ -88,7 +88,11 @@ def _fit(stamps: Spool, kind: str, longest: float) -> Timebase:
     # After a gap the first stamp has its own rounding error, which widens the band.
     wander = max(high, -low) if pauses else high - low
     frequent = len(pauses) > max(2, count / 4)
-    if wander > _WANDER * period or frequent or any(s > _LONGEST_GAP * period for _, s in pauses):
+    if (
+        wander > most_wander * period
+        or frequent
+        or any(s > _LONGEST_GAP * period for _, s in pauses)
+    ):
         line = stamps[pauses[0][0], 0] if frequent else worst[1]
         return Timebase(mean_rate, [], f"line {line:.0f}: the times are not evenly spaced")
     rate = _simplest(1 / period, wander * math.sqrt(len(pauses) + 1) / total)

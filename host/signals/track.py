@@ -25,11 +25,16 @@ class Track:
         self._block = lru_cache(maxsize=4)(self._bridged_block)
         self._beyond = lru_cache(maxsize=2)(self._continuation)
 
+        # Rows from which the continuation is constant.
+        self.extent = (
+            (-(2**62), 2**62) if stream.length is None else (-_FADE, stream.length + _FADE)
+        )
+
         width = len(scale_v)
         self.present = np.zeros(width, np.int64)
         self.min_v, self.max_v = np.full(width, np.inf), np.full(width, -np.inf)
         total_v = np.zeros(width)
-        gaps = [(low, low + count) for low, count in stream.gaps if first < low + count <= stop]
+        gaps = stream.gaps_within(first, stop)
         starts = [first, *(high for _, high in gaps)]
         for start, end in zip(starts, [*(low for low, _ in gaps), stop], strict=True):
             for low in range(start, end, 4 * _BLOCK):

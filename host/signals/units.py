@@ -32,6 +32,7 @@ _OTHERS = re.compile(
 )
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{<]\s*(?:in )?([^()\[\]{}<>]*?)\s*[)\]}>]")
 _SUFFIXED = re.compile(r"(.*?)(?:[\s_]in)?[\s_/,.:-]+([^\s_/,.:-]+)")
+_PREFIX_APART = re.compile(r"(.+)[\s_.-]([muµμ]|milli|micro|nano)", re.IGNORECASE)
 
 
 def _key(unit: str) -> str:
@@ -69,5 +70,9 @@ def split_heading(heading: str) -> tuple[str, str]:
         if not match[2].isdigit() and not re.fullmatch(r"\d+:\d+|[A-Z]\d+", match[2]):
             return match[1] or match[2], match[2]
     if (match := _SUFFIXED.fullmatch(heading)) and match[1] and is_unit(match[2]):
+        apart = _PREFIX_APART.fullmatch(match[1])
+        if apart and 1.0 in (volts_per(match[2]), seconds_per(match[2])):
+            # `lead_m_V` may be millivolts split into words, or volts on a minus input.
+            return (heading, "") if len(apart[2]) == 1 else (apart[1], apart[2] + match[2])
         return match[1], match[2]
     return heading, heading if is_unit(heading) else ""
