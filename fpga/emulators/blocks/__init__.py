@@ -1,0 +1,31 @@
+"""What the emulators are made of."""
+
+from amaranth import signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from stochadc.design.base import Design
+from stochadc.design.emulator import INPUT_BITS
+from stochadc.rtl.interfaces import inputs, outputs
+
+VOLTAGE = signed(INPUT_BITS)
+"""In steps of `design.emulator.volts_per_step`."""
+
+
+def converter_ports(design: Design) -> dict[str, wiring.Member]:
+    return {
+        **inputs(design.converter_pins),
+        **outputs(design.comparator_pins),
+        "input": In(VOLTAGE),
+        "restart": In(1),
+    }
+
+
+def front_end_ports(design: Design) -> dict[str, wiring.Member]:
+    """`output` is the converter's input. `frame` is high when the converter samples it."""
+    return {
+        **inputs(design.back_end.pins),
+        "frame": In(1),
+        "restart": In(1),
+        "output": Out(VOLTAGE),
+    }
