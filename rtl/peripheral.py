@@ -1,0 +1,169 @@
+"""A core with what a serial port needs round it: pacing, a queue, counters and flags."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from amaranth import Cat, Module, Mux, ResetInserter, Signal, signed
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from stochadc.design.back_end import SAMPLE_BITS
+from stochadc.design.base import Design
+from stochadc.design.link import INDEX_BITS, QUEUE_DEPTH, Flags, link_registers
+from stochadc.design.registers import Register, RegisterMap
+from stochadc.rtl.bus import BUS, RegisterBank
+from stochadc.rtl.core import Core
+from stochadc.rtl.interfaces import inputs, outputs
+from stochadc.rtl.pacer import Pacer
+from stochadc.rtl.queue import SampleQueue
+
+
+def share_bus(m: Module, bus: Any, *banks: Any) -> None:
+    """Put several banks on `bus`. Each reads as 0 where it has no register."""
+    word = 0
+    for bank in banks:
+        for name in ("address", "write", "write_data", "read"):
+            m.d.comb += getattr(bank, name).eq(getattr(bus, name))
+        word |= bank.read_data
+    m.d.comb += bus.read_data.eq(word)
+
+
+def queue_port(design: Design, depth: int = QUEUE_DEPTH) -> wiring.Signature:
+    """The reading end of the queue.
+
+    `samples` is its oldest item. While that is valid, at least `level` consecutive ones are
+    waiting. `disturbed` pulses when something else moves the head of the queue: a flush, a
+    rewind, a restart or a read of the register `sample`.
+    """
+    item = data.StructLayout(
+        {
+            "value": signed(max(SAMPLE_BITS, design.code_bits, design.raw_bits + 1)),
+            "channel": range(design.back_end.channel_count),
+            "clip": 1,
+            "index": INDEX_BITS,
+        }
+    )
+    return wiring.Signature(
+        {
+            "samples": Out(stream.Signature(item)),
+            "level": Out(range(depth + 1)),
+            "disturbed": Out(1),
+        }
+    )
+
+
+class Peripheral(wiring.Component):
+    """The core and the registers of `design.link.link_registers`, on one bus.
+
+    Write 1 to `run`, or a count to `burst`, and conversions start every `period` cycles. What
+    the core's `output` register selects goes into a queue of `depth` samples, each with its
+    channel and its index since the last `restart`. Take them either by reading the register
+    `sample`, in every second cycle at most, or from the port `queue`, which may be left open.
+    A restart empties the queue, zeroes `sample_count` and cancels a burst.
+
+    data_ready  `watermark` samples are waiting, or some are and no more will join them
+    busy        conversions are running, or their results have yet to reach the queue
+    events      a one-cycle pulse for each bit that is being set in the register `flags`
+
+    The analog and comparator pins are the core's. `constants` are further read-only registers,
+    which read as their reset values. `registers` is the whole map.
+    """
+
+    def __init__(
+        self, design: Design, *, depth: int = QUEUE_DEPTH, constants: Iterable[Register] = ()
+    ) -> None:
+        self._design, self._depth = design, depth
+        self._own = [*link_registers(design, depth=depth), *constants]
+        self.registers = RegisterMap([*design.registers, *self._own])
+        super().__init__(
+            {
+                **outputs(design.analog_pins),
+                **inputs(design.comparator_pins),
+                "bus": In(BUS),
+                "queue": Out(queue_port(design, depth)),
+                "data_ready": Out(1),
+                "busy": Out(1),
+                "events": Out(len(Flags)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        design = self._design
+        core, pacer, restart = Core(design), Pacer(), Signal()
+        m.submodules.registers = registers = RegisterBank(self._own)
+        m.submodules.core = ResetInserter(registers["reset_core"])(core)
+        m.submodules.pacer = ResetInserter(restart)(pacer)
+        m.submodules.queue = queue = SampleQueue(self.queue.samples.payload.shape(), self._depth)
+        share_bus(m, self.bus, core.bus, registers.bus)
+        for name in design.comparator_pins:
+            m.d.comb += getattr(core, name).eq(getattr(self, name))
+        m.d.comb += [getattr(self, name).eq(getattr(core, name)) for name in design.analog_pins]
+
+        m.d.comb += [
+            restart.eq(core.restarted | registers["reset_core"]),
+            pacer.run.eq(registers["run"]),
+            pacer.burst.eq(registers["burst"]),
+            pacer.period.eq(registers["period"]),
+            pacer.ready.eq(core.ready),
+            core.start.eq(pacer.start),
+            queue.flush.eq(restart | registers["flush"]),
+            queue.rewind.eq(registers["rewind"]),
+            self.events.eq(Cat(core.clip, queue.lost, pacer.late)),
+            registers["flags"].eq(self.events),
+            registers["status"].eq(Cat(self.data_ready, self.busy)),
+            registers["level"].eq(queue.level),
+        ]
+        # `busy` is stretched to cover the two cycles in which a sample reaches `data_ready`.
+        working = Signal()
+        enough = (queue.level >= registers["watermark"]) | queue.draining | ~working
+        m.d.sync += [
+            working.eq(pacer.active | core.busy),
+            self.busy.eq(pacer.active | core.busy | working),
+            self.data_ready.eq(queue.level.any() & enough),
+        ]
+        self._fill(m, core, queue, registers, restart)
+        self._drain(m, queue, registers)
+        return m
+
+    def _fill(
+        self, m: Module, core: Core, queue: SampleQueue, registers: RegisterBank, restart: Signal
+    ) -> None:
+        count, clipped, item = registers["sample_count"], Signal(), queue.input.payload
+        pattern = Cat(count[:12], ~count[:12]).as_signed()
+        m.d.comb += [
+            queue.input.valid.eq(core.output.valid),
+            item.value.eq(Mux(registers["test_pattern"], pattern, core.output.data)),
+            item.channel.eq(core.output.channel),
+            item.clip.eq(clipped | core.clip),
+            item.index.eq(count),
+        ]
+        m.d.sync += clipped.eq(item.clip & ~core.output.valid)
+
+        # The carry into the upper half is worked out from registers alone, which halves the chain.
+        low, high = count[: len(count) // 2], count[len(count) // 2 :]
+        with m.If(core.output.valid):
+            m.d.sync += low.eq(low + 1)
+            with m.If(low.all()):
+                m.d.sync += high.eq(high + 1)
+        with m.If(restart):
+            m.d.sync += [count.eq(0), clipped.eq(0)]
+
+    def _drain(self, m: Module, queue: SampleQueue, registers: RegisterBank) -> None:
+        head, port = queue.output, self.queue
+        reading = self.bus.read & (self.bus.address == self.registers["sample"].address)
+        m.d.comb += [
+            registers["sample"].eq(head.payload.value),
+            head.ready.eq(port.samples.ready | reading),
+            port.samples.valid.eq(head.valid),
+            port.samples.payload.eq(head.payload),
+            port.level.eq(queue.level),
+        ]
+        m.d.sync += port.disturbed.eq(queue.flush | queue.rewind | reading)
+        with m.If(reading):
+            tag = registers["sample_tag"]
+            m.d.sync += [
+                tag[:2].eq(Cat(head.valid, head.payload.clip)),
+                tag[4:8].eq(head.payload.channel),
+                tag[8:].eq(head.payload.index),
+            ]
