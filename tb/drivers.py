@@ -122,8 +122,9 @@ class CoreDriver:
 
     async def convert(self, inputs_v: ArrayLike) -> Samples:
         """Convert the inputs back to back, and return `samples` once the core is idle."""
-        self.analog.apply(inputs_v)
         remaining, waited = len(np.asarray(inputs_v)), 0
+        if remaining:
+            self.analog.apply(inputs_v)
         self.dut.start.value = int(remaining > 0)
         busy = True
         while busy:

@@ -14,6 +14,7 @@ from stochadc.host.cli.shared import printable
 from stochadc.host.progress import showing_progress
 
 _FIRST = ("run", "measure", "calibrate", "designs")
+_NOT_COMMANDS = ("shared", "__main__")
 
 
 def _version(wanted: bool) -> None:
@@ -41,7 +42,9 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    others = sorted({each.name for each in pkgutil.iter_modules(__path__)} - {*_FIRST, "shared"})
+    others = sorted(
+        {each.name for each in pkgutil.iter_modules(__path__)} - {*_FIRST, *_NOT_COMMANDS}
+    )
     for name in (*_FIRST, *others):
         app.command(name.replace("_", "-"))(import_module(f"{__name__}.{name}").command)
     return app

@@ -72,7 +72,7 @@ def with_simulation_options(default_out: str) -> Callable[[Command], Callable[..
     ) -> None: ...
 
     def decorate(command: Command) -> Callable[..., None]:
-        def wrapper(settings: list[str] | None, **arguments: Any) -> None:
+        def wrapper(settings: Set, **arguments: Any) -> None:
             summarise(command(overrides=overrides(settings), **arguments), arguments["out"])
 
         own = list(inspect.signature(command).parameters.values())[:-1]

@@ -1,0 +1,3 @@
+from stochadc.host.cli import main
+
+main()

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from stochadc.design.loader import load_design
+from stochadc.host.correction import HostBackEnd
+from stochadc.rtl.back_ends.cic import BackEnd
+from support.simulate import simulate
+
+SHAPES = [(1, 2, 0), (3, 2, 0.4), (3, 8, 0.128), (5, 4, 0), (6, 4, 0.25)]
+
+
+def design_with(order, ratio, flat_to):
+    shape = {"order": order, "ratio": ratio, "flat_to": flat_to}
+    return load_design("ssa18", {"decimator": shape})
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_rtl_equals_twin_through_full_scale_steps(shape):
+    design, rng = design_with(*shape), np.random.default_rng(0)
+    codes = np.r_[rng.integers(-(2**23), 2**23, 90), [2**23 - 1] * 60, [-(2**23)] * 60, [0] * 30]
+    block, seen = BackEnd(design, registers=None), []
+
+    async def bench(ctx):
+        # Back to back at first, and then with gaps.
+        slots = [each for n, code in enumerate(codes) for each in [code] + [None] * (n // 120)]
+        for code in slots + [None] * 40:
+            ctx.set(block.result.valid, code is not None)
+            ctx.set(block.result.payload.code, -1 if code is None else int(code))
+            await ctx.tick()
+            if ctx.get(block.sample.valid):
+                assert ctx.get(block.busy)
+                seen.append(ctx.get(block.sample.payload.value))
+        assert not ctx.get(block.busy)
+
+    simulate(block, bench)
+    assert seen == HostBackEnd(design).decimate(codes).data.tolist()
+
+
+@pytest.mark.parametrize("shape", [*SHAPES, (3, 128, 0.128)])
+def test_twin_has_the_stated_response_and_delay(shape):
+    design = design_with(*shape)
+    decimator = design.decimator
+    frequency = 0.11 / decimator.ratio
+    codes = np.round(4e6 * np.sin(2 * np.pi * frequency * np.arange(60 * decimator.ratio)))
+    samples = HostBackEnd(design).decimate(codes).data
+    times = decimator.first_sample_time(0) + np.arange(60) * decimator.ratio
+    ideal = 4e6 * decimator.response(frequency) * np.sin(2 * np.pi * frequency * times)
+    assert np.abs(samples - ideal)[decimator.settling_samples :].max() < 4
+
+    taps = decimator.taps
+    lags = np.arange(len(taps)) - (len(taps) - 1) / 2
+    assert taps @ np.cos(2 * np.pi * frequency * lags) == pytest.approx(
+        decimator.response(frequency)
+    )
+
+
+def test_ssa18_is_flat_across_its_band():
+    design = load_design("ssa18")
+    gain = design.decimator.response(np.linspace(0, 500, 200) / design.sample_rate_hz)
+    assert np.abs(20 * np.log10(gain)).max() < 0.03
