@@ -52,8 +52,8 @@ class Sequencer(wiring.Component):
     comparison, and `answered` says that one has arrived, in the same cycle or any later one. It
     comes out again as `decide` in the search and as `measure` on the residue. A strobe follows
     each new DAC code by `settle_cycles`. With `pipelined`, the residue's strobes go out back to
-    back rather than each after the answer to the last. `finished` follows the last answer by a
-    cycle.
+    back rather than each after the answer to the last. `ending` comes with the last answer, and
+    `finished` a cycle later.
 
     Cycles, with answers L cycles late, S = settle_cycles + 1 + L and at least one repeat:
     sample_cycles + (bits + 1)·S + (repeats − 1)·(1 if pipelined else 1 + L).
@@ -77,6 +77,7 @@ class Sequencer(wiring.Component):
                 "last_bit": In(1),
                 "decide": Out(1),
                 "measure": Out(1),
+                "ending": Out(1),
                 "finished": Out(1),
             }
         )
@@ -87,7 +88,7 @@ class Sequencer(wiring.Component):
         timer = Signal(PHASE_BITS)
         answers_left = Signal.like(self.repeats)
         strobes_left = Signal.like(self.repeats)
-        ending = Signal()
+        ending = self.ending
 
         converting = self.sampling | searching | self.residue
         m.d.comb += [

@@ -1,0 +1,262 @@
+"""The stochastic SAR ADC (Hirai 2024, chapter 5).
+
+A SAR with one noisy comparator. After the last decision it compares the residue again and again
+with the middle of the code's bin. The count of highs addresses a table of corrections, which the
+logic can fill by itself.
+"""
+
+from enum import IntFlag
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from stochadc.design.circuits import volts
+from stochadc.design.registers import CONVERTER_BASE, TABLE_BASE, Access, Register
+from stochadc.design.sar import PHASE_BITS, WEIGHT_BITS, Phases, SarDesign
+from stochadc.design.section import Section, parameter
+
+MAX_REPEATS = 255
+TRIM_BITS = 5
+CODE_FRACTION_BITS = 4
+"""Bits of a corrected code below the SAR's LSB."""
+ENTRY_BITS = 16
+ENTRY_FRACTION_BITS = 6
+"""Bits of a table entry (w_k) below the SAR's LSB."""
+TABLE_TIMEOUT_BITS = 20
+
+
+class Status(IntFlag):
+    """The bits of the register `status`."""
+
+    READY_TIMEOUT = 1  # the comparator did not answer in time
+    TABLE_TIMEOUT = 2  # an entry had fewer conversions than it should average
+    TABLE_GAP = 4  # an entry had none, and took a neighbour's value
+    TABLE_OVERFLOW = 8  # the shorted input read beyond what an entry can hold
+
+
+class Comparator(Section):
+    """The one comparator, which says when it has decided."""
+
+    noise_v: float = volts(0.29e-3, "Input-referred noise, rms, fresh at each strobe.")
+    offset_v: float = parameter(
+        0.0, "What the offset adds to the input, as a mean over chips.", ge=-10, le=10
+    )
+    offset_spread_v: float = volts(0.0, "Standard deviation of the offset between chips.")
+    drift_v: float = volts(0.0, "Standard deviation of the offset's change after calibration.")
+    regeneration_tau_s: float = parameter(
+        0.0, "Time constant of the latch; deciding on v takes ln(1 V / |v|) of them.", ge=0, le=1
+    )
+    fault: Literal["none", "stuck_low", "stuck_high", "never_ready"] = parameter(
+        "none", "A fault to try the logic and the calibration with."
+    )
+
+
+class Trim(Section):
+    """The array that loads the DAC's lower half, and so sets its weight."""
+
+    step_f: float = parameter(0.0, "Capacitance that each step of `trim` adds.", ge=0, le=1e-6)
+    code: int = parameter(
+        1 << (TRIM_BITS - 1), "`trim` after reset.", role="logic", ge=0, le=(1 << TRIM_BITS) - 1
+    )
+
+
+class Sar(Phases):
+    """The phases of a conversion."""
+
+    repeats: int = parameter(
+        31, "Comparisons of the residue (n_rep).", role="logic", ge=0, le=MAX_REPEATS
+    )
+    ready_timeout_cycles: int = parameter(
+        8,
+        "Cycles that the comparator may take beyond timing.comparator_latency.",
+        role="timing",
+        ge=1,
+        le=(1 << PHASE_BITS) - 1,
+    )
+
+
+class Table(Section):
+    """The correction table, and the logic that fills it."""
+
+    address_bits: int = parameter(
+        8, "At most this many top bits of the count address the table.", role="logic", ge=0, le=8
+    )
+    averages: int = parameter(
+        64,
+        "Conversions averaged for an entry (N_ave); a power of two.",
+        role="logic",
+        ge=1,
+        le=1024,
+    )
+    timeout: int = parameter(
+        8000,
+        "Conversions that calibration waits: for each entry in a sweep, otherwise for all.",
+        role="timing",
+        ge=1,
+        le=(1 << TABLE_TIMEOUT_BITS) - 1,
+    )
+
+    @model_validator(mode="after")
+    def _averages_is_a_power_of_two(self) -> Self:
+        if self.averages & (self.averages - 1):
+            raise ValueError(f"averages must be a power of two, not {self.averages}")
+        return self
+
+
+class StochasticSarDesign(SarDesign):
+    """Parameters of a stochastic SAR ADC, and the widths that follow from them."""
+
+    comparator: Comparator = Comparator()
+    trim: Trim = Trim()
+    sar: Sar = Sar()
+    table: Table = Table()
+
+    @property
+    def count_bits(self) -> int:
+        """Width of the count of highs, which is the low part of the raw word."""
+        return self.sar.repeats.bit_length()
+
+    @property
+    def address_shift(self) -> int:
+        """Low bits of the count that the table does not see."""
+        return max(self.count_bits - self.table.address_bits, 0)
+
+    @property
+    def entries(self) -> int:
+        return (self.sar.repeats >> self.address_shift) + 1
+
+    @property
+    def entry_shift(self) -> int:
+        """A step of a table entry is 2^entry_shift steps of a bit weight."""
+        return WEIGHT_BITS - self.dac.bits - ENTRY_FRACTION_BITS
+
+    @property
+    def code_shift(self) -> int:
+        """A step of the corrected code is 2^code_shift steps of a bit weight."""
+        return WEIGHT_BITS - self.code_bits
+
+    @property
+    def raw_bits(self) -> int:
+        return self.dac.bits + self.count_bits
+
+    @property
+    def code_bits(self) -> int:
+        return self.dac.bits + CODE_FRACTION_BITS
+
+    @property
+    def step_cycles(self) -> int:
+        # One comparator needs no ones adder, so `timing.adder_stages` has no effect.
+        return self.sar.settle_cycles + 1 + self.timing.comparator_latency
+
+    @property
+    def frame_cycles(self) -> int:
+        """As long as the comparator answers at once. A slow decision stretches its frame."""
+        sar = self.sar
+        residue = sar.settle_cycles + sar.repeats * (1 + self.timing.comparator_latency)
+        return sar.sample_cycles + self.dac.bits * self.step_cycles + (sar.repeats and residue)
+
+    @property
+    def converter_pins(self) -> dict[str, int]:
+        return {
+            "frame": 1,
+            "sample": 1,
+            "strobe": 1,
+            "dac_code": self.dac.bits,
+            "half_step": 1,
+            "short_input": 1,
+            "dac_trim": TRIM_BITS,
+        }
+
+    @property
+    def comparator_pins(self) -> dict[str, int]:
+        return {"comparator": 1, "comparator_ready": 1}
+
+    def converter_registers(self) -> list[Register]:
+        return [
+            *super().converter_registers(),
+            Register(
+                "trim",
+                CONVERTER_BASE + 8,
+                TRIM_BITS,
+                "Steps of the trim array. More makes the DAC's lower half lighter.",
+                reset=self.trim.code,
+                calibrated=True,
+            ),
+            Register(
+                "ready_timeout",
+                CONVERTER_BASE + 9,
+                PHASE_BITS,
+                "Extra cycles to wait for the comparator before taking it as low; 0 acts as 1.",
+                reset=self.sar.ready_timeout_cycles,
+            ),
+            Register(
+                "status",
+                CONVERTER_BASE + 10,
+                len(Status),
+                "What has gone wrong. Write 1 to a bit to clear it.",
+                Access.STICKY,
+                flags=tuple(str(flag.name).lower() for flag in Status),
+            ),
+            *self._calibrator_registers(CONVERTER_BASE + 16),
+            Register(
+                "count_table",
+                2 * TABLE_BASE,
+                ENTRY_BITS,
+                "What is taken from the code for each count of highs (w_k), in 1/64 LSB.",
+                signed=True,
+                reset=(0,) * self.entries,
+                memory=True,
+                calibrated=True,
+            ),
+        ]
+
+    def _calibrator_registers(self, base: int) -> list[Register]:
+        tally_bits = self.entries.bit_length()
+        return [
+            Register(
+                "calibrate_lut",
+                base,
+                1,
+                "Short the input and fill all of the table's entries at once.",
+                Access.COMMAND,
+            ),
+            Register(
+                "calibrate_sweep",
+                base + 1,
+                1,
+                "Short the input and fill the table's entries one after another.",
+                Access.COMMAND,
+            ),
+            Register(
+                "table_timeout",
+                base + 2,
+                TABLE_TIMEOUT_BITS,
+                "Conversions to wait for an entry in a sweep, otherwise for all; 0 acts as 1.",
+                reset=self.table.timeout,
+            ),
+            Register("calibrating", base + 3, 1, "The table is being filled.", Access.READ_ONLY),
+            Register(
+                "table_conversions",
+                base + 4,
+                TABLE_TIMEOUT_BITS + tally_bits,
+                "Conversions that the last calibration took.",
+                Access.READ_ONLY,
+            ),
+            Register(
+                "table_timeouts",
+                base + 5,
+                tally_bits,
+                "Entries that timed out in the last calibration.",
+                Access.READ_ONLY,
+            ),
+            Register(
+                "table_gaps",
+                base + 6,
+                tally_bits,
+                "Those of them whose count never occurred.",
+                Access.READ_ONLY,
+            ),
+        ]
+
+
+DESIGN = StochasticSarDesign

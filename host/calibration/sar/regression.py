@@ -1,0 +1,132 @@
+"""Bit weights and table together, by least squares on known DC levels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochadc.design.converters.sar import Status, StochasticSarDesign
+from stochadc.design.sar import WEIGHT_BITS
+from stochadc.host.calibration.levels import held_out_figures, reference_levels
+from stochadc.host.calibration.record import Fit
+from stochadc.host.calibration.sar.words import (
+    Integers,
+    clear_status,
+    comparator_faults,
+    sar_design,
+    split_raw,
+    table_plots,
+    unclipped,
+)
+from stochadc.host.device import Device
+
+TRAINING_LEVELS = 1024
+HELD_OUT_LEVELS = 64
+REPEATS = 16
+
+# Both in units of one conversion's evidence. Bending carries the table across counts that were
+# rare; leaning on nominal weights settles a bit that never changed.
+_SMOOTHING = 1.0
+_NOMINAL = 1e-6
+
+
+@dataclass(frozen=True)
+class Training:
+    """The conversions that did not clip, each with the voltage that was applied."""
+
+    raw: Integers
+    inputs_v: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Corrector:
+    """input ≈ offset + Σ weights[j]·bit_j + residues[address], all in volts."""
+
+    offset_v: float
+    weights_v: NDArray[np.float64]
+    residues_v: NDArray[np.float64]
+
+
+def weights(device: Device) -> Fit:
+    """Offset, bit weights and table from a precision source."""
+    fit, training = collect(device)
+    if training is not None:
+        corrector = solve(sar_design(device), training)
+        finish(device, fit, training, corrector, "The mean error at each count, over the range.")
+    return fit
+
+
+def collect(device: Device) -> tuple[Fit, Training | None]:
+    """Convert the training levels. There is no `Training` if the converter does not work."""
+    design = sar_design(device)
+    levels_v = reference_levels(design, TRAINING_LEVELS, 0)[0]
+    clear_status(device)
+    raw = device.hold(levels_v, REPEATS).ravel()
+    fit = Fit(warnings=comparator_faults(design, raw, Status(device.read("status"))))
+    # The offset pushes one end of the range past the last code, where a word says nothing.
+    usable = unclipped(design, raw)
+    if usable.mean() < 0.5:
+        fit.warnings = fit.warnings or [
+            f"Calibration failed: {np.sum(~usable):,} of {raw.size:,} conversions clipped. "
+            "Lower comparator.offset_v or comparator.noise_v, or raise range_v."
+        ]
+        return fit, None
+    return fit, Training(raw[usable], np.repeat(levels_v, REPEATS)[usable])
+
+
+def code_bits(design: StochasticSarDesign, raw: Integers) -> NDArray[np.float64]:
+    """The SAR's bits, one row for each raw word."""
+    return (split_raw(design, raw)[0][:, None] >> np.arange(design.dac.bits) & 1).astype(float)
+
+
+def solve(design: StochasticSarDesign, training: Training) -> Corrector:
+    """The corrector with the least squared error on `training`."""
+    bits, entries = code_bits(design, training.raw), design.entries
+    addresses = split_raw(design, training.raw)[1] >> design.address_shift
+    nominal_v = design.range_v / design.top_code * 2.0 ** np.arange(design.dac.bits)
+    error_v = training.inputs_v - bits @ nominal_v
+
+    def by_entry(values: NDArray[np.float64] | None) -> NDArray[np.float64]:
+        return np.bincount(addresses, values, entries).astype(float)
+
+    tallies = by_entry(None)
+    cross = np.array([by_entry(column) for column in bits.T])
+    bend = np.diff(np.eye(entries), 2 if np.count_nonzero(tallies) > 1 else 1, axis=0)
+    gram = np.block(
+        [
+            [bits.T @ bits + _NOMINAL * np.eye(design.dac.bits), cross],
+            [cross.T, np.diag(tallies) + _SMOOTHING * bend.T @ bend],
+        ]
+    )
+    solution = np.linalg.solve(gram, np.concatenate([error_v @ bits, by_entry(error_v)]))
+    errors_v, table_v = np.split(solution, [design.dac.bits])
+    offset_v = float(np.average(table_v, weights=tallies))
+    return Corrector(offset_v, nominal_v + errors_v, table_v - offset_v)
+
+
+def finish(
+    device: Device, fit: Fit, training: Training, corrector: Corrector, caption: str
+) -> None:
+    """Put `corrector` into `fit` and the core, and score it on levels that it has not seen."""
+    design = sar_design(device)
+    step_v = design.range_v / (1 << WEIGHT_BITS)
+
+    def steps(name: str, values: NDArray[np.float64]) -> list[int]:
+        return list(np.clip(np.round(values), *device.registers[name].limits).astype(int).tolist())
+
+    # The core rounds down, so half a code on the offset makes it round to the nearest.
+    offset = (corrector.offset_v + design.volts_per_code / 2) / step_v
+    table = steps("count_table", -corrector.residues_v / step_v / (1 << design.entry_shift))
+    fit.registers |= {
+        "offset": steps("offset", np.array([offset]))[0],
+        "weights": steps("weights", corrector.weights_v / step_v),
+        "count_table": table,
+    }
+    device.write_all(fit.registers)
+
+    low_v, high_v = training.inputs_v.min(), training.inputs_v.max()
+    shares = reference_levels(design, TRAINING_LEVELS, HELD_OUT_LEVELS, reach=0.98)[1]
+    held_out_v = (low_v + high_v) / 2 + shares * (high_v - low_v) / design.range_v
+    fit.figures |= held_out_figures(device, held_out_v, REPEATS)
+    fit.figures |= {"input_low_v": float(low_v), "input_high_v": float(high_v)}
+    fit.sections += table_plots(design, table, caption)

@@ -1,0 +1,100 @@
+"""The stochastic SAR ADC's analog side: a trimmed capacitor DAC and one self-timed comparator."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from stochadc.design.converters.sar import TRIM_BITS, StochasticSarDesign
+from stochadc.models.analog import dac
+from stochadc.models.analog.noise import STREAM, Seeds, normal
+from stochadc.models.jit import Record, Words, jit, record_type
+
+_TRIMS = 1 << TRIM_BITS
+_NEVER = 1 << 40
+_STUCK_V = {"stuck_low": -1e6, "stuck_high": 1e6}
+
+STATE = record_type(
+    dac=dac.DAC,
+    trim=np.int64,  # the one that `dac` now holds
+    lower_levels=(np.float64, (_TRIMS, 256)),
+    upper_levels=(np.float64, (_TRIMS, 256)),
+    input_gain=(np.float64, (_TRIMS, 3)),
+    half_step=np.float64,
+    stream=STREAM,
+    noise=np.float64,
+    offset=np.float64,
+    tau_cycles=np.float64,
+    least_delay=np.int64,
+    high=np.int64,
+    delay=np.int64,  # cycles until the comparator is ready
+)
+
+
+def configure(state: Record, design: StochasticSarDesign, chip: Seeds, *, aged: bool) -> None:
+    capacitors = dac.draw_capacitors(design.dac, chip / "dac", aged=aged)
+    for trim in range(_TRIMS):
+        loaded = capacitors.sub_parasitic + trim * design.trim.step_f
+        dac.configure_dac(state["dac"], design, replace(capacitors, sub_parasitic=loaded))
+        for name in ("lower_levels", "upper_levels", "input_gain"):
+            state[name][trim] = state["dac"][name]
+    state["trim"] = -1
+
+    comparator = design.comparator
+    offset = (chip / "offset").generator().normal(comparator.offset_v, comparator.offset_spread_v)
+    if aged:
+        offset += (chip / "drift").generator().normal(0, comparator.drift_v)
+    state["offset"] = _STUCK_V.get(comparator.fault, offset)
+    state["noise"] = comparator.noise_v
+    state["tau_cycles"] = comparator.regeneration_tau_s * design.clock_hz
+    state["least_delay"] = _NEVER if comparator.fault == "never_ready" else 0
+
+
+def restart(state: Record, noise: Seeds) -> None:
+    dac.restart_dac(state["dac"], noise / "dac")
+    state["stream"]["state"] = (noise / "comparator").key()
+
+
+@jit
+def set_trim(state: Record, trim: int) -> None:
+    if trim != state.trim:
+        state.trim = trim
+        for code in range(256):
+            state.dac.lower_levels[code] = state.lower_levels[trim, code]
+            state.dac.upper_levels[code] = state.upper_levels[trim, code]
+        for power in range(3):
+            state.dac.input_gain[power] = state.input_gain[trim, power]
+        state.half_step = (state.dac.lower_levels[1] - state.dac.lower_levels[0]) / 2
+
+
+@jit
+def frame(state: Record, input_v: float, shorted: bool) -> None:
+    dac.sample(state.dac, 0.0 if shorted else input_v)
+
+
+@jit
+def strobe(state: Record, code: int, half_step: bool) -> tuple[bool, int]:
+    """Whether the held sample is found above `code`, and after how many cycles."""
+    v = dac.residue(state.dac, code) + state.offset + state.noise * normal(state.stream)
+    if half_step:
+        v -= state.half_step
+    delay = state.least_delay
+    if state.tau_cycles > 0 and abs(v) < 1:
+        delay += int(min(-state.tau_cycles * math.log(abs(v)), _NEVER))
+    return v > 0, delay
+
+
+def tick(state: Record, pins: Words, input_v: float, bits: Words) -> None:
+    """One clock cycle.
+
+    `pins` are frame, sample, strobe, dac_code, half_step, short_input and dac_trim. The decision
+    and its ready flag appear together, and stay until the next strobe.
+    """
+    if pins[0]:
+        set_trim(state, np.int64(pins[6]))
+        frame(state, input_v, pins[5] != 0)
+    if pins[2]:
+        state.high, state.delay = strobe(state, np.int64(pins[3]), pins[4] != 0)
+    elif state.delay:
+        state.delay -= 1
+    bits[0] = 0 if state.delay else 2 | state.high
