@@ -90,7 +90,10 @@ class WavRecording(Recording):
         """Refuse a file cut short, which libsndfile would read without a word."""
         size = path.stat().st_size
         with path.open("rb") as file:
-            if file.read(12)[:4] != b"RIFF":
+            magic = file.read(12)[:4]
+            if magic not in (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC"):
+                raise self._unreadable(ValueError("it has no WAV header"))
+            if magic != b"RIFF":
                 return
             while len(chunk := file.read(8)) == 8:
                 name, length = struct.unpack("<4sI", chunk)

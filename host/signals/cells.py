@@ -7,15 +7,20 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
+Line = tuple[int, str]
+"""A line's number, from 1, and its text."""
+
 SPACES = " "  # as a separator: any run of spaces and tabs
 
+_COMMENT = re.compile(r"""\s*"?(?:%|//|```|#(?!N/A|NV\b|[A-Z/0]+[!?]))""")
+_BLANK = re.compile(r"""[\s,;|"\x00\x1a\ufeff]*|[\s|:+]*[-=]{4}[-=\s|:+]*|\|[-:| ]+""")
 _MISSING = re.compile(
     r"|[-+]?(nan|inf|infinity|∞)|n/?a|n\.a\.|null|none|missing|-{1,3}|[–—?.]|#n/a|#nv|#\S+[!?]",
     re.IGNORECASE,
 )
-_PLAIN = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_PLAIN = re.compile(r"[-+]?(\d+(\.\d*|,\d+)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(
-    r"([-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?", re.ASCII
+    r"([-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d+))?", re.ASCII
 )
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # 1,234: one or a thousand?
 _CLOCK = re.compile(
@@ -25,6 +30,16 @@ _CLOCK = re.compile(
 _MARKED_HEX = re.compile(r"(?:0x|\$|\d{0,2}'s?h)([\da-f][\da-f_]*)|([\da-f]+)h", re.I | re.ASCII)
 _BARE_HEX = re.compile(r"[\da-f]+", re.I | re.ASCII)
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
+
+
+def is_blank(line: str) -> bool:
+    """Whether `line` holds only spaces and separators, or a rule."""
+    return _BLANK.fullmatch(line) is not None
+
+
+def is_comment(line: str) -> bool:
+    """Whether `line` is a comment or a code fence. A spreadsheet's `#N/A` is not."""
+    return _COMMENT.match(line) is not None
 
 
 def split_line(line: str, separator: str) -> list[str]:

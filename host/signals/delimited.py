@@ -1,7 +1,7 @@
 """The one reader of delimited text: rows of cells or blocks of numbers, streamed."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -9,8 +9,17 @@ import numpy as np
 
 from stochadc.design.errors import StochadcError
 from stochadc.design.text import detect_encoding
-from stochadc.host.signals.cells import SPACES, is_missing, is_value, parse_number, split_line
-from stochadc.host.signals.layout import Line, find_layout, is_blank, is_comment
+from stochadc.host.signals.cells import (
+    SPACES,
+    Line,
+    is_blank,
+    is_comment,
+    is_missing,
+    is_value,
+    parse_number,
+    split_line,
+)
+from stochadc.host.signals.layout import find_layout
 from stochadc.host.signals.recording import counted, reading
 
 Parser = Callable[[str], float]
@@ -107,7 +116,7 @@ class DelimitedFile:
                 return values if len(values) == len(texts) else None
         return None
 
-    def _chunks(self, first_line: int) -> Iterator[tuple[int, list[str]]]:
+    def _chunks(self, first_line: int) -> Generator[tuple[int, list[str]], None, None]:
         """Runs of whole lines from `first_line` on, each with the number of its first."""
         number = 1
         with reading(self.path), self.path.open(encoding=self._encoding, errors="replace") as file:

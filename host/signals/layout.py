@@ -8,28 +8,22 @@ from itertools import pairwise, zip_longest
 from stochadc.design.errors import StochadcError
 from stochadc.host.signals.cells import (
     SPACES,
+    Line,
     decimal_mark,
+    is_comment,
     is_missing,
     is_number,
     is_value,
     split_line,
 )
+from stochadc.host.signals.header import describe, facts_beside, find_header, is_unit_row
 from stochadc.host.signals.preamble import Preamble, read_preamble, states_fact
-from stochadc.host.signals.recording import Channel, distinct
-from stochadc.host.signals.units import is_unit, seconds_per, split_heading
-
-Line = tuple[int, str]
-"""A line's number, from 1, and its text."""
+from stochadc.host.signals.recording import Channel
+from stochadc.host.signals.units import is_unit
 
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)  # a tie goes to the earlier
 _TAIL = 40  # lines that vote on the separator and on which columns hold numbers
-_COMMENT = re.compile(r"""\s*"?(?:%|//|```|#(?!N/A|NV\b|[A-Z/0]+[!?]))""")
-_BLANK = re.compile(r"""[\s,;|"\x00\x1a\ufeff]*|[\s|:+]*[-=]{4}[-=\s|:+]*|\|[-:| ]+""")
 _SPOILT_NUMBER = re.compile(r"(?i)(about |approx\.? |ca\.? )?[-+(~<>≈]*\d[\d.,]*+(?!-?\w)")
-_UNIT_ROW_WORDS = re.compile(
-    r"-?|units?|sequence|samples?|(hh?:)?mm?:ss.*|[(\[].*[)\]]|(radix - )?(hex|(un)?signed|binary)",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -43,16 +37,6 @@ class Layout:
     numeric: list[int]  # the columns that hold numbers or times
     sample: list[tuple[str, ...]]
     preamble: Preamble
-
-
-def is_blank(line: str) -> bool:
-    """Whether `line` holds only spaces and separators, or a rule."""
-    return _BLANK.fullmatch(line) is not None
-
-
-def is_comment(line: str) -> bool:
-    """Whether `line` is a comment or a code fence. A spreadsheet's `#N/A` is not."""
-    return _COMMENT.match(line) is not None
 
 
 def find_layout(head: list[Line], label: str) -> Layout:
@@ -69,8 +53,8 @@ def find_layout(head: list[Line], label: str) -> Layout:
 
     above = [line for line in head if line[0] < first_line]
     width = Counter(map(len, data)).most_common(1)[0][0]
-    headings, units = _find_header(above, separator, numeric, label)
-    facts = [text for _, text in above] + _facts_beside(headings, units)
+    headings, units = find_header(above, first_line, separator, numeric, label)
+    facts = [text for _, text in above] + facts_beside(headings, units)
     if not headings and numeric[0] >= 2:  # older Tektronix files keep facts beside the data
         facts += [separator.join(cells[:2]) for cells in data[:_TAIL]]
     preamble = read_preamble(facts, separator, mark)
@@ -79,7 +63,7 @@ def find_layout(head: list[Line], label: str) -> Layout:
         mark, preamble = ",", read_preamble(facts, separator, ",")
     width = max(width, len(headings), numeric[-1] + 1)
     sample += [("",) * len(data)] * (width - len(sample))
-    columns = _describe(headings, units, width)
+    columns = describe(headings, units, width)
     return Layout(separator, mark, first_line, columns, numeric, sample[:width], preamble)
 
 
@@ -124,7 +108,7 @@ def _commas_are_decimal(head: list[Line], body: list[Line], label: str) -> bool:
     line = matches[first][0]
     above = [text for number, text in head if number < line]
     heading = split_line(above[-1], ",") if above and not states_fact(above[-1]) else []
-    if len(heading) > 1 and not is_unit(heading[1]):
+    if len(heading) > 1 and (is_unit(heading[0]) or not is_unit(heading[1])):
         return False
     if "" in right[:-1]:
         return True
@@ -203,7 +187,7 @@ def _find_start(rows: list[list[str]], numeric: list[int], hexadecimal: set[int]
             headed = start > 1 and is_header(rows[start - 2]) and len(rows[start - 2]) > 2
             spoilt = spoilt or (bool(cells) and is_number(cells[0]))
             damaged = "value" in kinds(cells) and len(cells) > numeric[-1] and (spoilt or headed)
-        if not (is_data(cells) or damaged) or _is_unit_row(cells, numeric):
+        if not (is_data(cells) or damaged) or is_unit_row(cells, numeric):
             break
         start -= 1
     return start
@@ -213,68 +197,3 @@ def _kind(cell: str, hexadecimal: bool) -> str:
     if is_value(cell, bare_hex=hexadecimal and cell.lower() not in ("adc", "dac")):
         return "value"
     return "missing" if is_missing(cell) else "word"
-
-
-def _is_unit_row(cells: list[str], numeric: list[int]) -> bool:
-    stated = [cells[n] for n in numeric if n < len(cells) and cells[n]]
-    known = [is_unit(cell) or bool(_UNIT_ROW_WORDS.fullmatch(cell)) for cell in stated]
-    return 2 * sum(known) > len(known) and not any(map(is_number, stated))
-
-
-def _split_header(text: str, separator: str, width: int) -> list[str]:
-    text = re.sub(r"^\s*(#+|%+|//)(?![,;\t])\s*", "", text)
-    if separator != SPACES:
-        return split_line(text, separator)
-    spaced = re.split(r"\s{2,}|\t", text.strip())
-    if len(spaced) == width:
-        return spaced
-    return split_line(re.sub(r"(?<=\w) +(?=[(\[])", "", text), separator)
-
-
-def _find_header(
-    above: list[Line], separator: str, numeric: list[int], label: str
-) -> tuple[list[str], list[str]]:
-    """The row of names and the row of units, either of which may be absent."""
-    width = numeric[-1] + 1
-    units: list[str] = []
-    for number, text in reversed(above):
-        if states_fact(text) or re.match(r'"?sep=|```|%openbci', text, re.IGNORECASE):
-            if width == 1:  # what lies further up is other facts
-                break
-            continue
-        cells = _split_header(text, separator, width)
-        if is_comment(text) and (len(cells) != width or re.search("[=:]", text)):
-            continue
-        if not units and len(cells) <= width + 2 and _is_unit_row(cells, numeric):
-            units = cells
-        elif len(cells) >= width:
-            if width == 1 and len(cells) > 1 and any(states_fact(text) for _, text in above):
-                break
-            return cells, units
-        elif len(cells) > 1 and separator != SPACES and number == above[-1][0]:
-            raise StochadcError(
-                f"{label}, line {number}: the header names {len(cells)} columns but the rows have "
-                f"{width}. Name every column; with decimal commas, separate columns by semicolons."
-            )
-        else:
-            break
-    return [], units
-
-
-def _facts_beside(headings: list[str], units: list[str]) -> list[str]:
-    """Rigol oscilloscopes put `Increment` in the header, and its seconds in the row below."""
-    pairs = zip(headings, units, strict=False)
-    return [f"dt={value} s" for heading, value in pairs if heading.lower() == "increment"]
-
-
-def _describe(headings: list[str], units: list[str], width: int) -> list[Channel]:
-    described = []
-    for _, heading, below in zip_longest(range(width), headings, units[:width], fillvalue=""):
-        heading = re.sub(r"^'(?=\s*[-=+@])", "", heading)  # a spreadsheet's mark for text
-        name, unit = split_heading(heading)
-        below = re.sub(r"(?i)^radix - ", "", below).strip("()[] ")
-        if below not in ("", "-") and not is_number(below) and below.lower() != "unit":
-            name, unit = name if is_unit(unit) else heading, below
-        described.append((name or ("time" if seconds_per(unit) else ""), unit, heading))
-    names = distinct([name for name, _, _ in described])
-    return [Channel(name, *rest) for name, (_, *rest) in zip(names, described, strict=True)]

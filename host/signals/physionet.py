@@ -108,6 +108,8 @@ class WfdbRecording(Recording):
                 f"{self.label} announces {top.header.n_seg} segments but lists "
                 f"{len(top.header.seg_name)}. Copy the header again, or correct it."
             )
+        if sum(top.header.seg_len) > 2**48:
+            raise StochadcError(f"{self.label} gives a segment an impossible length. Correct it.")
         for name, frames in zip(top.header.seg_name, top.header.seg_len, strict=True):
             if name == "~":
                 self._gaps.append((self._frames, frames))

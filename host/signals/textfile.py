@@ -83,6 +83,7 @@ class TextRecording(Recording):
         counters: list[int] = []
         for index, (column, cells) in enumerate(zip(self._columns, layout.sample, strict=True)):
             leading = index == layout.numeric[0] and len(layout.numeric) > 1
+            from_zero = re.fullmatch(r"[+0.,]+([eE][-+]?0+)?", cells[0])
             if index in layout.numeric and any(map(is_clock, cells[:2])):
                 times.append(index)
                 self.parsers[index] = parse_clock
@@ -100,11 +101,11 @@ class TextRecording(Recording):
                 counts_evenly(cells) and _COUNTER.fullmatch(column.name)
             ):
                 counters.append(index)
-            elif counts_evenly(cells) and leading and not column.heading:
+            elif leading and counts_evenly(cells) and (from_zero or not column.heading):
                 counters.append(index)
-                if not any(other.heading for other in self._columns):
+                if column.heading or not any(other.heading for other in self._columns):
                     self.warnings.append(
-                        f"{self.label}: column {index + 1} has no name and rises evenly, so it "
+                        f"{self.label}: column {index + 1} has no unit and rises evenly, so it "
                         "is taken for time, not for a signal."
                     )
         return times, counters

@@ -38,10 +38,10 @@ def write_csv(
     joined = "".join(header)
     # Excel needs a byte-order mark to see UTF-8; scripts are better off without one.
     encoding = "ascii" if joined.isascii() else "utf-8-sig"
-    # Where spreadsheets split at semicolons, a bare one in a name would start a new cell.
-    quoting = csv.QUOTE_ALL if ";" in joined else csv.QUOTE_MINIMAL
     with open(path, "w", encoding=encoding, newline="") as file:
-        csv.writer(file, lineterminator="\n", quoting=quoting).writerow(header)
+        # Where spreadsheets split at semicolons, a bare one in a name would start a new cell.
+        dialect = csv.unix_dialect if ";" in joined else csv.excel  # the first quotes every cell
+        csv.writer(file, dialect, lineterminator="\n").writerow(header)
         done = 0
         for block in row_blocks(volts):
             times_s = start[0] + np.arange(done, done + len(block)) / rate

@@ -152,9 +152,19 @@ def test_a_cut_row_or_a_footer_is_reported(read, end):
     assert "line 62" in signal.warnings[0]
 
 
-def test_a_nameless_time_column_is_not_the_signal(read):
-    _, volts = read(ROWS, rate=250, unit="mV")
+@pytest.mark.parametrize(
+    "above", ["", "Run 1,lead,b\n", "Gain,24\n\n", "Version,3\nOperator,Ann\n\n"]
+)
+@pytest.mark.parametrize("rows", [ROWS, re.sub(r"(?m),[^,\n]*$", "", ROWS)], ids=["two", "one"])
+def test_a_nameless_time_column_is_not_the_signal(read, above, rows):
+    _, volts = read(above + rows, rate=250, unit="mV")
     np.testing.assert_allclose(volts[:, 0] * 1e6, MICROVOLTS[:, 0])
+
+
+def test_a_lone_column_padded_by_a_spreadsheet(read):
+    signal, volts = read("Sample Rate,500 Hz\n,\na_V,\n17524,\n17940,\n-3,\n")
+    assert (signal.names, signal.rate) == (("a",), 500)
+    assert volts.ravel() == pytest.approx([17524, 17940, -3])
 
 
 @pytest.mark.parametrize(
