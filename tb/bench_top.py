@@ -9,8 +9,9 @@ BENCH_MODULE = "stochadc_bench"
 def bench_top(design: Design) -> str:
     """A wrapper with one 32-bit lane of `pins` for each analog pin, and all inputs in `bits`.
 
-    Inputs are taken on the falling edge. That is when a comparator answers, and it also keeps
-    Verilator from evaluating the logic behind them on every call.
+    Every input is registered, or Verilator would evaluate the logic behind it on every call.
+    `start` and the comparators answer within a cycle, so they are taken on the falling edge.
+    Reset and the bus reach most of the logic, so they wait for the rising one, a cycle late.
     """
     # Verilator passes a port as an array of words only if it is wider than 64 bits.
     lanes = max(len(design.analog_pins), 3)
@@ -42,9 +43,9 @@ module {BENCH_MODULE} (
   reg rst_q = 0, start_q = 0, write_q = 0, read_q = 0;
   reg [15:0] address_q = 0;
   reg [31:0] write_data_q = 0;
-  always @(negedge clk) begin
+  always @(negedge clk) start_q <= start;
+  always @(posedge clk) begin
     rst_q <= rst;
-    start_q <= start;
     write_q <= write;
     read_q <= read;
     address_q <= address;

@@ -62,6 +62,7 @@ Bench* bench_open() {
     bench->top.rst = 1;
     bench->cycle();
     bench->top.rst = 0;
+    bench->cycle();
     return bench;
 }
 
@@ -90,6 +91,7 @@ void bench_write(Bench* bench, uint32_t address, uint32_t word) {
     top.write = 1;
     bench->cycle();
     top.write = 0;
+    bench->cycle();  // in which the core sees it
     bench->cycle();  // in which a command acts
 }
 
@@ -99,6 +101,7 @@ uint32_t bench_read(Bench* bench, uint32_t address) {
     top.read = 1;
     bench->cycle();
     top.read = 0;
+    bench->cycle();
     return top.read_data;
 }
 

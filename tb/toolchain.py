@@ -18,7 +18,7 @@ _NO_COMPILER = (
     "The C++ compiler '{}' was not found, and the RTL engines need it. Install it "
     "(apt install g++, or xcode-select --install), name another in CXX, or use --engine model."
 )
-_COMPILE = ("-std=c++17", "-fPIC", "-w", "-pthread", "-fvisibility-inlines-hidden")
+_COMPILE = ("-std=c++17", "-fPIC", "-w", "-pthread", "-fno-semantic-interposition")
 
 
 def require_tool(name: str, advice: str) -> str:
