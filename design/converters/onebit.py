@@ -1,0 +1,224 @@
+"""The one-bit ΔΣ converter: a second-order switched-capacitor modulator (Imaki et al.).
+
+The logic knows nothing of the loop. It gives a clock and takes a bit in each period, so it
+serves any one-bit modulator.
+"""
+
+import math
+from enum import IntEnum
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from stochadc.design.base import Design
+from stochadc.design.circuits import volts
+from stochadc.design.registers import CONVERTER_BASE, Register
+from stochadc.design.section import Section, parameter
+
+BOLTZMANN = 1.380649e-23
+CODE_BITS = 22
+NOMINAL_LEVEL = 1 << (CODE_BITS - 2)
+"""The code of a one after reset. It is half of the largest, which leaves room to calibrate."""
+
+PHASE_BITS = 8
+RUN_BITS = 8
+NOISE_BAND_HZ = (1.0, 100e3)
+"""The band over which an amplifier's noise is quoted."""
+
+_LSB_BITS = 12
+
+
+class Edge(IntEnum):
+    """The edge of the modulator's clock just before which its bit is read."""
+
+    RISING = 0
+    FALLING = 1
+
+
+class Clock(Section):
+    """The modulator's clock, made by dividing the core's. These are the registers' reset values."""
+
+    high_cycles: int = parameter(
+        1, "Core cycles for which it is high.", role="timing", ge=1, lt=1 << PHASE_BITS
+    )
+    low_cycles: int = parameter(
+        1, "Core cycles for which it is low.", role="timing", ge=1, lt=1 << PHASE_BITS
+    )
+    read_edge: Literal["rising", "falling"] = parameter(
+        "rising", "The bit is read as it stands just before this edge.", role="timing"
+    )
+
+
+class Opamp(Section):
+    """The amplifier in each of the two integrators."""
+
+    gain_db: float = parameter(200.0, "Gain at DC.", ge=0, le=300)
+    unity_gain_hz: float = parameter(
+        1e9, "Unity-gain bandwidth. It sets the settling and how much white noise folds.", gt=0
+    )
+    noise_v: float = volts(0.0, "Input noise from 1 Hz to 100 kHz, rms, white and 1/f together.")
+    corner_hz: float = parameter(100e3, "Where 1/f and white noise are equal.", ge=0, le=1e9)
+    swing_v: float = parameter(1.65, "The output saturates at plus and minus this.", gt=0, le=1e3)
+    offset_v: float = volts(0.0, "Standard deviation of the input offset.")
+
+    @property
+    def gain(self) -> float:
+        return float(10 ** (self.gain_db / 20))
+
+    @property
+    def white_v(self) -> float:
+        """White noise per root hertz."""
+        low, high = NOISE_BAND_HZ
+        return self.noise_v / math.sqrt(high - low + self.corner_hz * math.log(high / low))
+
+    @property
+    def flicker_v(self) -> float:
+        """1/f noise per root hertz at 1 Hz."""
+        return self.white_v * math.sqrt(self.corner_hz)
+
+    def closed_loop_hz(self, load: float) -> float:
+        """Bandwidth when the switched capacitors are `load` times the integrating one."""
+        return self.unity_gain_hz / (1 + load)
+
+    def sampled_noise_v(self, load: float) -> float:
+        """The white noise in that whole bandwidth, rms. Sampling folds all of it."""
+        return self.white_v * math.sqrt(math.pi / 2 * self.closed_loop_hz(load))
+
+
+def _farads(default: float, doc: str) -> float:
+    return parameter(default, doc, ge=1e-18, le=1e-6)  # type: ignore[no-any-return]
+
+
+class Loop(Section):
+    """The fully differential loop. Capacitances are those of one side."""
+
+    reference_v: float = parameter(1.65, "The feedback is plus or minus this.", ge=1e-6, le=1e3)
+    first_sampling_f: float = _farads(4e-12, "Takes the input, and the feedback too.")
+    first_integrating_f: float = _farads(24e-12, "Around the first amplifier.")
+    second_sampling_f: float = _farads(4e-12, "Takes the first integrator's output.")
+    second_integrating_f: float = _farads(12e-12, "Around the second amplifier.")
+    temperature_k: float = parameter(300.0, "For kT/C noise; 0 turns it off.", ge=0, le=1000)
+    mismatch: float = parameter(
+        0.0, "Relative standard deviation of each capacitor ratio.", ge=0, le=0.1
+    )
+    reference_error: float = parameter(
+        0.0, "Relative standard deviation of the reference.", ge=0, le=0.1
+    )
+    comparator_offset_v: float = volts(0.0, "Standard deviation of the comparator's offset.")
+    comparator_noise_v: float = volts(0.0, "Noise of the comparator, rms.")
+
+    @property
+    def first_gain(self) -> float:
+        return self.first_sampling_f / self.first_integrating_f
+
+    @property
+    def second_gain(self) -> float:
+        return self.second_sampling_f / self.second_integrating_f
+
+    @property
+    def second_feedback(self) -> float:
+        """The ratio that makes the noise transfer function (1 − z⁻¹)²."""
+        return self.first_gain * self.second_gain
+
+    def thermal_noise_v(self, capacitance_f: float) -> float:
+        """What a switched capacitor adds to each sample, rms: kT/C on two sides in two phases."""
+        return math.sqrt(4 * BOLTZMANN * self.temperature_k / capacitance_f)
+
+
+class OneBitDesign(Design):
+    """Parameters of a one-bit ΔΣ converter."""
+
+    loop: Loop = Loop()
+    opamp: Opamp = Opamp()
+    clock: Clock = Clock()
+
+    @model_validator(mode="after")
+    def _feedback_can_balance_the_input(self) -> Self:
+        if self.full_scale_v > self.loop.reference_v:
+            raise ValueError(
+                f"range_v ({self.range_v:g}) must be at most twice loop.reference_v "
+                f"({self.loop.reference_v:g}), or the feedback cannot balance the input"
+            )
+        return self
+
+    @property
+    def raw_bits(self) -> int:
+        return 1
+
+    @property
+    def code_bits(self) -> int:
+        return CODE_BITS
+
+    @property
+    def code_span_v(self) -> float:
+        return self.loop.reference_v * (1 << CODE_BITS) / NOMINAL_LEVEL
+
+    @property
+    def lsb_v(self) -> float:
+        return self.range_v / (1 << _LSB_BITS)
+
+    @property
+    def noise_shaped(self) -> bool:
+        return True
+
+    @property
+    def settling_conversions(self) -> int:
+        return 64
+
+    @property
+    def frame_cycles(self) -> int:
+        return self.clock.high_cycles + self.clock.low_cycles
+
+    @property
+    def converter_pins(self) -> dict[str, int]:
+        return {"frame": 1, "modulator_clock": 1}
+
+    @property
+    def comparator_pins(self) -> dict[str, int]:
+        return {"modulator_bit": 1}
+
+    def converter_registers(self) -> list[Register]:
+        clock = self.clock
+        return [
+            Register(
+                "high_cycles",
+                CONVERTER_BASE,
+                PHASE_BITS,
+                "Cycles for which the modulator's clock is high; 0 counts as 1.",
+                reset=clock.high_cycles,
+            ),
+            Register(
+                "low_cycles",
+                CONVERTER_BASE + 1,
+                PHASE_BITS,
+                "Cycles for which the modulator's clock is low, at least; 0 counts as 1.",
+                reset=clock.low_cycles,
+            ),
+            Register(
+                "read_edge",
+                CONVERTER_BASE + 2,
+                1,
+                "The bit is read as it stands just before this edge of the modulator's clock.",
+                reset=Edge[clock.read_edge.upper()].value,
+                choices=tuple(edge.name.lower() for edge in Edge),
+            ),
+            Register(
+                "overload_run",
+                CONVERTER_BASE + 3,
+                RUN_BITS,
+                "So many equal bits in a row count as overload; 0 never does.",
+                reset=24,
+            ),
+            Register(
+                "levels",
+                CONVERTER_BASE + 4,
+                CODE_BITS,
+                "Codes of a zero and of a one, which set the offset, gain and polarity.",
+                signed=True,
+                reset=(-NOMINAL_LEVEL, NOMINAL_LEVEL),
+                calibrated=True,
+            ),
+        ]
+
+
+DESIGN = OneBitDesign
