@@ -4,18 +4,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochadc.host.bench.request import Request
+from stochadc.host.bench.static import conversions_per_reading, read, require_readings
 from stochadc.host.bench.tone import converter_samples
 from stochadc.host.report import Headline, histogram_plot, si
 from stochadc.host.results import Result
 from stochadc.host.session import Session
 
 _DEFAULT_POINTS = 1 << 15
+_DEFAULT_READINGS = 1 << 10
+_LEAST_READINGS = 8
 _RAMP_REACH = 0.9
 
 
 def test(session: Session, request: Request) -> Result:
     design = session.design
-    points = request.points or _DEFAULT_POINTS
+    points = request.points or max(
+        _DEFAULT_POINTS, _DEFAULT_READINGS * conversions_per_reading(design)
+    )
+    require_readings(design, points, _LEAST_READINGS)
     # With --amplitude, the input is that DC level instead of a short.
     dbfs = request.amplitude_dbfs
     level_v = 0.0 if dbfs is None else design.full_scale_v * 10 ** (dbfs / 20)
@@ -40,7 +46,7 @@ def test(session: Session, request: Request) -> Result:
         result.headlines.append(Headline("Noise cut by calibration", f"{cut_db:.1f}", "dB"))
     result.sections = [
         histogram_plot(
-            "Error of each conversion",
+            f"Error of each {'decimated sample' if design.noise_shaped else 'conversion'}",
             errors,
             f"Output − input ({lsb})",
             caption="A still input can flatter a converter by resting inside one code. The error "
@@ -54,15 +60,18 @@ def _errors(
     session: Session, level_v: float, points: int
 ) -> tuple[NDArray[np.int32], NDArray[np.float64], dict]:
     design = session.design
-    codes = session.convert(np.full(points, level_v))
-    error_v = codes * design.volts_per_code - level_v
+    still = read(session, np.full(points, level_v))
+    error_v = still.measured_v - level_v
 
-    ramp_v = np.linspace(-1, 1, points) * _RAMP_REACH * design.full_scale_v
-    moving_v = session.convert(ramp_v) * design.volts_per_code
+    reach = _RAMP_REACH
+    if design.noise_shaped:
+        # Such a loop overloads well inside its range. The design's tone is known to fit.
+        reach = min(reach, 10 ** (design.tone.amplitude_dbfs / 20))
+    ramp_v, moving_v, _ = read(session, np.linspace(-1, 1, points) * reach * design.full_scale_v)
     moving_v -= np.polyval(np.polyfit(ramp_v, moving_v, 1), ramp_v)
 
     volts = {"offset": error_v.mean(), "noise": error_v.std(), "moving_error": moving_v.std()}
     figures = {"input_v": level_v, "lsb_v": design.lsb_v}
     for name, value in volts.items():
         figures |= {f"{name}_v": float(value), f"{name}_lsb": float(value / design.lsb_v)}
-    return codes, error_v / design.lsb_v, figures
+    return still.codes, error_v / design.lsb_v, figures
