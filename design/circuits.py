@@ -1,6 +1,10 @@
 """Parameters of the analog circuits that several converters share."""
 
-from typing import Any
+import math
+from statistics import NormalDist
+from typing import Any, Self
+
+from pydantic import model_validator
 
 from stochadc.design.section import Section, parameter
 
@@ -18,17 +22,47 @@ class Flash(Section):
     comparators: int = parameter(
         511, "Number of comparators (N).", role="logic", ge=1, le=MAX_COMPARATORS
     )
-    offset_v: float = parameter(3e-3, "Standard deviation of the offsets.", gt=0, le=10)
+    offset_v: float = parameter(3e-3, "Standard deviation of the offsets, untrimmed.", gt=0, le=10)
     noise_v: float = volts(0.0, "Noise of each comparator, rms.")
     dead_zone_v: float = volts(0.0, "Within this of its threshold a comparator decides at random.")
     drift_v: float = volts(0.0, "Standard deviation of each offset's change after calibration.")
     stuck: float = parameter(
         0.0, "Fraction of the comparators that are stuck, each high or low at random.", ge=0, le=1
     )
+    trim_bits: int = parameter(0, "Bits of each comparator's offset trim; 0 is none.", ge=0, le=8)
+    trim_step_v: float = volts(0.0, "Change of offset from one trim code to the next.")
+
+    @model_validator(mode="after")
+    def _trim_has_a_step(self) -> Self:
+        if self.trim_bits and not self.trim_step_v:
+            raise ValueError("trim_bits needs a trim_step_v above 0")
+        return self
 
     @property
     def count_bits(self) -> int:
         return self.comparators.bit_length()
+
+    @property
+    def decision_noise_v(self) -> float:
+        """A comparator's noise and dead zone together, rms."""
+        return math.hypot(self.noise_v, self.dead_zone_v)
+
+    @property
+    def trimmed_offset_v(self) -> float:
+        """The offsets' predicted standard deviation after trimming.
+
+        The trim quantises offset plus noise, and leaves the offset less the level it chose.
+        """
+        if not self.trim_bits:
+            return self.offset_v
+        seen = NormalDist(0, math.hypot(self.offset_v, self.decision_noise_v))
+        half, variance = 1 << (self.trim_bits - 1), self.offset_v**2
+        for code in range(half):
+            low, level = code * self.trim_step_v, (code + 0.5) * self.trim_step_v
+            high = math.inf if code == half - 1 else low + self.trim_step_v
+            moment = self.offset_v**2 * (seen.pdf(low) - seen.pdf(high))
+            variance += 2 * level * (level * (seen.cdf(high) - seen.cdf(low)) - 2 * moment)
+        return math.sqrt(variance)
 
 
 class Dac(Section):

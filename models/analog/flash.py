@@ -36,11 +36,26 @@ def draw_offsets(flash: Flash, chip: Seeds, *, aged: bool) -> NDArray[np.float64
     """One chip's offsets in volts. A stuck comparator has an infinite one."""
     n = flash.comparators
     offsets = (chip / "offsets").generator().normal(0, flash.offset_v, n)
+    offsets = _trim(flash, offsets, (chip / "trim").generator())
     if aged:
         offsets += (chip / "drift").generator().normal(0, flash.drift_v, n)
     faults = (chip / "stuck").generator()
     stuck = faults.permutation(n)[: round(flash.stuck * n)]
     offsets[stuck] = faults.choice([-np.inf, np.inf], len(stuck))
+    return offsets
+
+
+def _trim(
+    flash: Flash, offsets: NDArray[np.float64], noise: np.random.Generator
+) -> NDArray[np.float64]:
+    """What is left once each comparator, its input shorted, has searched for its own trim code.
+
+    The search takes one decision for each bit, as noisy as any other.
+    """
+    for bit in reversed(range(flash.trim_bits)):
+        seen = offsets + noise.normal(0, flash.noise_v, len(offsets))
+        seen += noise.choice([-flash.dead_zone_v, flash.dead_zone_v], len(offsets))
+        offsets = offsets - np.copysign(flash.trim_step_v * 2.0 ** (bit - 1), seen)
     return offsets
 
 
