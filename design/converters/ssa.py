@@ -4,6 +4,7 @@ A SAR whose comparator is a stochastic flash with a digital threshold. After the
 the flash measures the residue several times, and the counts are summed.
 """
 
+import math
 from enum import IntEnum
 from typing import Self
 
@@ -23,7 +24,7 @@ class Mode(IntEnum):
 
     CONVERT = 0
     FORCED = 1  # `forced_code`, whatever the comparators say
-    PAIRS = 2  # every second conversion keeps the sample and uses the code above
+    PAIRS = 2  # every second conversion keeps the sample and moves the code by `pair_step`
 
 
 class Buffer(Section):
@@ -76,6 +77,28 @@ class SsaDesign(SarDesign):
         return (self.max_sum >> self.knot_shift) + 2
 
     @property
+    def flash_spread_v(self) -> float:
+        """The standard deviation of the flash's thresholds, referred to the converter's input."""
+        flash = self.flash
+        return math.hypot(flash.trimmed_offset_v, flash.decision_noise_v) / self.buffer.gain
+
+    @property
+    def volts_per_count(self) -> float:
+        """The input that turns one more comparator high, in the middle of a typical flash."""
+        return math.sqrt(2 * math.pi) * self.flash_spread_v / self.flash.comparators
+
+    @property
+    def conversion_noise_v(self) -> float:
+        """The predicted white noise of one corrected conversion, rms at the converter's input.
+
+        Comparators within their noise σ of the input give the count a variance of σ/√π counts.
+        """
+        gain, step = self.buffer.gain, self.volts_per_count
+        flash = step * max(self.flash.decision_noise_v / gain / math.sqrt(math.pi), step / 12)
+        strobe = flash + (self.buffer.noise_v / gain) ** 2
+        return math.sqrt(strobe / self.sar.repeats + self.dac.sampling_noise_v**2)
+
+    @property
     def threshold_bits(self) -> int:
         return self.flash.count_bits + THRESHOLD_FRACTION_BITS + 1
 
@@ -119,6 +142,14 @@ class SsaDesign(SarDesign):
                 signed=True,
                 reset=(self.flash.comparators + 1) << (THRESHOLD_FRACTION_BITS - 1),
                 calibrated=True,
+            ),
+            Register(
+                "pair_step",
+                CONVERTER_BASE + 11,
+                self.dac.bits,
+                "Second code of a pair less the first. A step past either end acts as 0.",
+                signed=True,
+                reset=1,
             ),
             Register(
                 "threshold_steps",

@@ -1,5 +1,6 @@
 """The integer twin of the SSA-ADC's logic."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,9 @@ from stochadc.models.analog import ssa as analog
 from stochadc.models.digital.blocks import above_threshold, interpolate, saturate, weigh_bits
 from stochadc.models.digital.interfaces import Conversions, ConverterTwin
 from stochadc.models.digital.registers import RegisterFile
-from stochadc.models.jit import Record, kernel, new_record, record_type
+from stochadc.models.jit import Record, jit, kernel, new_record, record_type
 
-_SETTINGS = ("mode", "forced_code", "threshold_base", "offset")
+_SETTINGS = ("mode", "forced_code", "pair_step", "threshold_base", "offset")
 _SIZES = ("comparators", "repeats", "sum_bits", "knot_shift")
 _LOGIC = record_type(**dict.fromkeys((*_SETTINGS, *_SIZES, "code", "first_of_pair"), np.int64))
 
@@ -57,7 +58,10 @@ def _convert(
         holding = logic.first_of_pair != 0
         logic.first_of_pair = logic.mode == Mode.PAIRS.value and not holding
         forcing = holding or logic.mode == Mode.FORCED.value
-        forced = min(logic.code + 1, top_code) if holding else logic.forced_code
+        forced = logic.forced_code
+        if holding:
+            moved = logic.code + logic.pair_step
+            forced = moved if 0 <= moved <= top_code else logic.code
         analog.frame(chip, inputs_v[n], not holding)
 
         code, threshold = 0, logic.threshold_base
@@ -76,7 +80,31 @@ def _convert(
 
         logic.code = code
         raw[n] = code << logic.sum_bits | residue
-        total = weigh_bits(code, logic.offset, weights)
-        codes[n] = saturate(total + interpolate(table, residue, logic.knot_shift), WEIGHT_BITS)
+        codes[n] = _corrected(code, residue, logic.offset, weights, table, logic.knot_shift)
         clipped += code == 0 or code == top_code
     return clipped
+
+
+def correct(
+    design: SsaDesign, registers: Mapping[str, Any], raw: NDArray[np.int32]
+) -> NDArray[np.int32]:
+    """The corrector alone: the codes that a core with these register values gives for `raw`."""
+    weights, table = (np.array(registers[name], np.int64) for name in ("weights", "residue_table"))
+    words, codes = np.array(raw, np.int32), np.empty(len(raw), np.int32)
+    _correct(words, design.sum_bits, registers["offset"], weights, table, design.knot_shift, codes)
+    return codes
+
+
+@kernel
+def _correct(
+    raw: Any, sum_bits: int, offset: int, weights: Any, table: Any, shift: int, codes: Any
+) -> None:
+    for n in range(len(raw)):
+        code, residue = raw[n] >> sum_bits, raw[n] & ((1 << sum_bits) - 1)
+        codes[n] = _corrected(code, residue, offset, weights, table, shift)
+
+
+@jit
+def _corrected(code: int, residue: int, offset: int, weights: Any, table: Any, shift: int) -> int:
+    total = weigh_bits(code, offset, weights) + interpolate(table, residue, shift)
+    return int(saturate(total, WEIGHT_BITS))

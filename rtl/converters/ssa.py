@@ -110,10 +110,11 @@ class Converter(wiring.Component):
                 first_of_pair.eq((mode == Mode.PAIRS) & ~first_of_pair),
             ]
         with m.If(sequencer.frame):
-            above = sar.code + ~sar.code.all()
+            moved = sar.code + self._registers["pair_step"]
+            second = Mux(moved[len(sar.code)], sar.code, moved)  # that bit is set past either end
             m.d.sync += [
                 forcing.eq(holding | (mode == Mode.FORCED)),
-                forced.eq(Mux(holding, above, self._registers["forced_code"])),
+                forced.eq(Mux(holding, second, self._registers["forced_code"])),
             ]
         with m.Elif(sequencer.decide):
             m.d.sync += forced.eq(forced << 1)

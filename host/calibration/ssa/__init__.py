@@ -1,5 +1,19 @@
 """Calibration of the SSA-ADC."""
 
-from stochadc.host.calibration.ssa.regression import regression
+from functools import partial
 
-METHODS = {"regression": regression}
+from stochadc.host.calibration.ssa import bayes, pairs, regression
+from stochadc.host.calibration.ssa.function import correct_on_host
+from stochadc.host.calibration.ssa.sar_code import compare_thresholds
+
+__all__ = ["DATA_METHODS", "METHODS", "compare_thresholds", "correct_on_host"]
+
+METHODS = {
+    "regression": regression.regression,
+    "regression-sweep": partial(regression.regression, thresholds="sweep"),
+    "regression-fixed": partial(regression.regression, thresholds="fixed"),
+    "bayes": bayes.bayes,
+    "self": pairs.self_calibrate,
+}
+
+DATA_METHODS = {"regression": regression.regression_from_data, "bayes": bayes.bayes_from_data}

@@ -1,44 +1,114 @@
-"""Dynamic thresholds from the forced-code test mode (Tani et al. 2017, section 4)."""
+"""The ways to set the dynamic threshold, which straightens the SAR code."""
+
+import math
 
 import numpy as np
 
 from stochadc.design.converters.ssa import THRESHOLD_FRACTION_BITS, Mode
 from stochadc.host.calibration.record import Fit
-from stochadc.host.calibration.ssa.words import split_raw, ssa_design
+from stochadc.host.calibration.ssa.words import (
+    RANGE_ADVICE,
+    Floats,
+    Integers,
+    in_mode,
+    split_raw,
+    ssa_design,
+)
 from stochadc.host.device import Device
 
+_SCALE = 1 << THRESHOLD_FRACTION_BITS
 _STROBES = 2048
+
+_SWEEP_POINTS = 2048
+_SWEEP_CYCLES = 7
+_SWEEP_REACH = 0.99
+_SWEEP_SETTINGS = 7
+_SWEEP_SPANS_LSB = (3.0, 1.5, 1.5)
 
 
 def thresholds_by_test_mode(device: Device) -> Fit:
     """Force the all-zero code and each one-hot code, with the input that it should cancel.
 
     What is left at the flash is the DAC's error, so the mean count is the threshold that would
-    hide it. Each bit's step is its count less that of the all-zero code.
+    hide it. Each bit's step is its count less that of the all-zero code (Tani et al. 2017).
     """
     design = ssa_design(device)
     codes = [0, *(1 << bit for bit in range(design.dac.bits))]
     counts = np.empty(len(codes))
-    device.write("mode", Mode.FORCED)
-    try:
+    with in_mode(device, Mode.FORCED):
         for index, code in enumerate(codes):
             device.write("forced_code", code)
             raw = device.hold([design.ideal_level_v(code)], _STROBES // design.sar.repeats)
             counts[index] = split_raw(design, raw)[1].mean() / design.sar.repeats
-    finally:
-        device.write("mode", Mode.CONVERT)
 
     # A count at or above the threshold keeps the bit, so the balance lies half a count higher.
-    scale = 1 << THRESHOLD_FRACTION_BITS
     fit = Fit(
         {
-            "threshold_base": round((counts[0] + 0.5) * scale),
-            "threshold_steps": [round(step * scale) for step in counts[1:] - counts[0]],
+            "threshold_base": round((counts[0] + 0.5) * _SCALE),
+            "threshold_steps": [round(step * _SCALE) for step in counts[1:] - counts[0]],
         }
     )
     if beyond := int(np.sum(np.abs(counts / design.flash.comparators - 0.5) > 0.48)):
         fit.warnings.append(
             f"Calibration is incomplete: at {beyond} of {len(codes)} test codes the DAC's error is "
-            "beyond the flash's range. Raise flash.offset_v, or lower buffer.gain or dac.mismatch."
+            f"beyond the flash's range. {RANGE_ADVICE}"
         )
     return fit
+
+
+def thresholds_by_sweep(device: Device) -> Fit:
+    """Sweep the base, then each step from the top, for the best SNDR of the SAR code on a sine.
+
+    This is how Hirai et al. 2019 set their chip. The error's power is a parabola in each setting,
+    so the parabola's lowest point is taken instead of the luckiest measurement. The top bits pull
+    on each other through the sine's fitted amplitude, which is why there are several passes.
+    """
+    design = ssa_design(device)
+    phase = 2 * np.pi * _SWEEP_CYCLES * (np.arange(_SWEEP_POINTS) + 0.25) / _SWEEP_POINTS
+    sine_v = _SWEEP_REACH * design.full_scale_v * np.sin(phase)
+    basis = np.linalg.qr(np.column_stack([np.sin(phase), np.cos(phase), np.ones_like(phase)]))[0]
+    base = device.registers["threshold_base"]
+    settings = np.array([*base.resets, *device.registers["threshold_steps"].resets])
+
+    def registers() -> dict[str, int | list[int]]:
+        return {"threshold_base": int(settings[0]), "threshold_steps": settings[1:].tolist()}
+
+    def error_power(index: int, value: int) -> float:
+        settings[index] = value
+        device.write_all(registers())
+        codes = split_raw(design, device.burst(sine_v))[0]
+        return float(np.mean((codes - basis @ (basis.T @ codes)) ** 2))
+
+    for span_lsb in _SWEEP_SPANS_LSB:
+        counts = np.clip(
+            span_lsb * design.lsb_v / design.volts_per_count, 1, design.flash.comparators / 4
+        )
+        moves = np.round(np.linspace(-1, 1, _SWEEP_SETTINGS) * counts * _SCALE).astype(int)
+        for index in (0, *range(design.dac.bits, 0, -1)):
+            start = settings[index]
+            values = np.clip(start + moves, *base.limits)
+            powers = np.array([error_power(index, value) for value in values])
+            settings[index] = start + _best_move(values - start, powers)
+    return Fit(registers())
+
+
+def _best_move(moves: Integers, powers: Floats) -> int:
+    """The move to the parabola's lowest point, or none if it is too flat to trust."""
+    parabola = np.polyfit(moves, powers, 2)
+    candidates = np.arange(moves[0], moves[-1] + 1)
+    fitted = np.polyval(parabola, candidates)
+    uncertainty = powers.min() * math.sqrt(2 / _SWEEP_POINTS)
+    return int(candidates[fitted.argmin()]) if np.ptp(fitted) > 6 * uncertainty else 0
+
+
+def fixed_threshold(device: Device) -> Fit:
+    """Half of the comparators, whatever the code: a plain SAR."""
+    base, steps = (device.registers[f"threshold_{name}"].resets for name in ("base", "steps"))
+    return Fit({"threshold_base": base[0], "threshold_steps": list(steps)})
+
+
+THRESHOLD_METHODS = {
+    "fixed": fixed_threshold,
+    "test mode": thresholds_by_test_mode,
+    "sweep": thresholds_by_sweep,
+}

@@ -1,0 +1,189 @@
+"""Calibration without a precision source, from one held sample measured at two codes.
+
+Whatever the sample was, both corrected values must be equal. Each pair is thus one linear
+equation in the weights and the residue table. The DAC's end codes are full scale, so the weights
+add up to the range, and that sets the scale.
+
+The second code lies up to about one flash spread from the first, not just one above it. A pair
+then straddles a top carry that many times more often, and the pairs trace out the flash's curve.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stochadc.design.converters.ssa import Mode, SsaDesign
+from stochadc.design.registers import Output
+from stochadc.host.calibration.record import Fit
+from stochadc.host.calibration.ssa import corrector
+from stochadc.host.calibration.ssa.source import RoughSine
+from stochadc.host.calibration.ssa.thresholds import fixed_threshold
+from stochadc.host.calibration.ssa.words import (
+    RANGE_ADVICE,
+    Floats,
+    Integers,
+    at_rail,
+    bits_of,
+    in_mode,
+    split_raw,
+    ssa_design,
+)
+from stochadc.host.device import Device
+from stochadc.host.report import Table
+
+Source = Callable[[int, int], Floats]
+"""A signal in shares of full scale, from (first conversion, count)."""
+
+MOST_CONVERSIONS = 1 << 21
+WANTED_PAIRS = 600
+"""Across each carry. It is then known to about a twentieth of one conversion's noise."""
+FEWEST_PAIRS = 100
+
+_MOST_PAIRS = 1 << 14  # for each carry: the low ones come by far more often than is of use
+_STEP_SPREADS = 1.2
+_BURST = 512
+_BLOCK = 1 << 12
+_REFINEMENTS = 2
+_HELD_OUT_EVERY = 16
+_BENCH_SOURCE = RoughSine()
+
+
+def self_calibrate(
+    device: Device, source: Source = _BENCH_SOURCE, most_conversions: int = MOST_CONVERSIONS
+) -> Fit:
+    """A fixed threshold, and the corrector from any slow signal that covers the range."""
+    fit = fixed_threshold(device)
+    device.write_all(fit.registers)
+    found = fit_pairs(ssa_design(device), collect_pairs(device, source, most_conversions))
+    found.registers = fit.registers | found.registers
+    return found
+
+
+def collect_pairs(device: Device, source: Source, most_conversions: int) -> Integers:
+    """Raw words in shape (pairs, 2), until every carry has been crossed often enough."""
+    design = ssa_design(device)
+    reach = _STEP_SPREADS * design.flash_spread_v / design.lsb_v
+    reach = int(np.clip(round(reach), 1, design.top_code // 16))
+    scatter = np.random.default_rng(0)
+    bursts, crossings = [], np.zeros(design.dac.bits, int)
+    with in_mode(device, Mode.PAIRS):
+        device.begin(Output.RAW)
+        for first in range(0, most_conversions, _BURST):
+            # The step changes often, so that each size sees every part of a very slow signal.
+            size = max(scatter.integers(1, reach + 1, 2))
+            device.write("pair_step", int(size * scatter.choice([-1, 1])))
+            pairs = device.convert(source(first, _BURST) * design.full_scale_v).reshape(-1, 2)
+            bursts.append(pairs)
+            carries = _carries(design, pairs)
+            crossings += np.bincount(carries[carries >= 0], minlength=len(crossings))
+            if crossings.min() >= WANTED_PAIRS:
+                break
+    device.write("pair_step", device.registers["pair_step"].reset)
+    return np.concatenate(bursts)
+
+
+def fit_pairs(design: SsaDesign, pairs: Integers) -> Fit:
+    """The corrector's registers from raw words in shape (pairs, 2), and from nothing else."""
+    carries = _carries(design, pairs)
+    crossings = np.bincount(carries[carries >= 0], minlength=design.dac.bits)
+    # The pairs are chosen by their codes alone, so the choice cannot favour some noise.
+    chosen = np.concatenate(
+        [
+            pairs[carries == bit][:: max(1, -(-count // _MOST_PAIRS))]
+            for bit, count in enumerate(crossings)
+        ]
+    )
+    aside = np.arange(len(chosen)) % _HELD_OUT_EVERY == 1
+    parameters = None
+    for _ in range(1 + _REFINEMENTS):
+        parameters = _solve(design, chosen[~aside], parameters)
+    assert parameters is not None
+
+    codes = split_raw(design, pairs[:, 0])[0]
+    coverage = float((codes.max() - codes.min()) / design.top_code)
+    fit = Fit(corrector.corrector_registers(design, parameters))
+    fit.figures = {"coverage": coverage, "carry_pairs": crossings.tolist()}
+    if aside.any():
+        first, second = (corrector.features(design, words) for words in chosen[aside].T)
+        # Half of a difference's power belongs to each of its conversions.
+        errors_v = (first - second) @ parameters
+        fit.figures["held_out_error_v"] = float(np.sqrt(np.mean(errors_v**2) / 2))
+        fit.sections.append(corrector.table_plot(design, fit.registers, chosen))
+    fit.warnings = _warnings(design, pairs, crossings, coverage)
+    weights = corrector.parts(design, parameters)[1] * design.top_code / design.range_v
+    fit.sections.append(
+        Table(
+            "Carries",
+            ["Bit", "Pairs across its carry", "Weight less nominal (LSB)"],
+            [[bit, int(n), f"{weights[bit] - 2**bit:+.3f}"] for bit, n in enumerate(crossings)],
+            f"The signal covered {coverage:.0%} of the range.",
+        )
+    )
+    return fit
+
+
+def _carries(design: SsaDesign, pairs: Integers) -> NDArray[np.int64]:
+    """The highest bit in which each pair's codes differ, or −1 for a pair that is of no use."""
+    codes = split_raw(design, pairs)[0]
+    highest = np.frexp(codes[:, 0] ^ codes[:, 1])[1] - 1
+    unusable = at_rail(design, pairs) | (codes == 0) | (codes == design.top_code)
+    return np.where(unusable.any(axis=1), -1, highest)
+
+
+def _solve(design: SsaDesign, pairs: Integers, earlier: Floats | None) -> Floats:
+    """The parameters under which the pairs agree.
+
+    Both residues are noisy, so least squares would flatten the table to hide that noise. Given an
+    `earlier` solution, the equations are instead weighted by where each residue would lie without
+    it. Those places depend on the sum of the two noises, and an equation's error on their
+    difference: they are instrumental variables.
+    """
+    nominal, precision = corrector.prior(design)
+    gram = np.zeros_like(precision)
+    for start in range(0, len(pairs), _BLOCK):
+        block = pairs[start : start + _BLOCK].T
+        first, second = (corrector.features(design, words) for words in block)
+        equations = instruments = first - second
+        if earlier is not None:
+            held_v = (first + second) @ earlier / 2
+            first, second = (_noiseless(design, earlier, words, held_v) for words in block)
+            instruments = first - second
+        gram += instruments.T @ equations
+
+    # No pair shows the offset, and none shows the scale: both are held at their nominal values.
+    held = np.zeros((2, len(nominal)))
+    held[0, 0] = 1
+    corrector.parts(design, held[1])[1][:] = 1
+    variance = 2 * design.conversion_noise_v**2
+    system = np.block([[gram + variance * precision, held.T], [held, np.zeros((2, 2))]])
+    return nominal + np.linalg.solve(system, np.append(-gram @ nominal, [0, 0]))[:-2]
+
+
+def _noiseless(design: SsaDesign, parameters: Floats, raw: Integers, held_v: Floats) -> Floats:
+    """The features that the codes of `raw` would have had, on these samples, without noise."""
+    offset, weights, table = corrector.parts(design, parameters)
+    codes = split_raw(design, raw)[0]
+    residue_v = held_v - offset - bits_of(codes, design.dac.bits) @ weights
+    positions = np.interp(residue_v, np.maximum.accumulate(table), np.arange(design.knots))
+    return corrector.features_at(design, codes, positions)
+
+
+def _warnings(
+    design: SsaDesign, pairs: Integers, crossings: NDArray[np.int64], coverage: float
+) -> list[str]:
+    warnings = []
+    if len(poor := np.flatnonzero(crossings < FEWEST_PAIRS)):
+        warnings.append(
+            f"Calibration is incomplete: the signal covered {coverage:.0%} of the range, and "
+            f"fewer than {FEWEST_PAIRS} pairs crossed the carry of bit "
+            f"{', '.join(map(str, poor))}. Use a signal that moves smoothly over the whole range."
+        )
+    codes = split_raw(design, pairs[:, 0])[0]
+    unclipped = pairs[(codes > 0) & (codes < design.top_code), 0]
+    if beyond := int(at_rail(design, unclipped).sum()):
+        warnings.append(
+            f"Calibration is incomplete: in {beyond:,} of {len(pairs):,} pairs the residue was "
+            f"beyond the flash's range. {RANGE_ADVICE}"
+        )
+    return warnings
