@@ -2,22 +2,55 @@
 
 from stochadc.design.section import Section, parameter
 
+MAX_FILTER_ORDER = 6
+
 
 class Amplifier(Section):
-    """The amplifier in front of each channel."""
+    """The amplifier in front of each channel. With only `gain_db` it is an ideal one.
+
+    In the signal's order: AC coupling, chopper, offset and noise, gain with compression, one pole
+    of bandwidth, analog demodulator, low-pass filter.
+    """
 
     gain_db: float = parameter(0.0, "Voltage gain.", ge=-40, le=100)
+    offset_v: float = parameter(0.0, "Input offset, standard deviation.", ge=0, le=10)
+    white_v: float = parameter(0.0, "White noise at the input, per root hertz.", ge=0, le=1)
+    flicker_v: float = parameter(0.0, "1/f noise at the input, per root hertz at 1 Hz.", ge=0, le=1)
+    bandwidth_hz: float = parameter(
+        0.0, "Corner of its one pole, which also limits its noise; 0 is no limit.", ge=0, le=1e12
+    )
+    highpass_hz: float = parameter(0.0, "Corner of the AC coupling; 0 passes DC.", ge=0, le=1e9)
+    compression_v: float = parameter(
+        0.0,
+        "Gain times the peak of the input sine that is compressed by 1 dB; 0 is linear.",
+        ge=0,
+        le=1e3,
+    )
+    compression_knee: float = parameter(
+        2.0, "Sharpness of compression: 2 is cubic distortion, 20 nearly clipping.", ge=1, le=50
+    )
+    chop_hz: float = parameter(
+        0.0,
+        "Clock of its own chopper and analog demodulator, moved to the nearest that is in step "
+        "with the conversions; 0 is none.",
+        ge=0,
+        le=1e12,
+    )
+    filter_hz: float = parameter(
+        0.0, "−3 dB point of the anti-alias filter at its output; 0 is none.", ge=0, le=1e12
+    )
+    filter_order: int = parameter(1, "Equal real poles in that filter.", ge=1, le=MAX_FILTER_ORDER)
 
     @property
     def gain(self) -> float:
         return float(10 ** (self.gain_db / 20))
 
     @property
-    def delay_s(self) -> float:
-        """Group delay in the passband."""
-        return 0.0
+    def filter_poles_hz(self) -> tuple[float, ...]:
+        if not self.filter_hz:
+            return ()
+        return (self.filter_hz / (2 ** (1 / self.filter_order) - 1) ** 0.5,) * self.filter_order
 
     @property
-    def settling_s(self) -> float:
-        """How long the output takes to forget its initial state."""
-        return 0.0
+    def is_ideal(self) -> bool:
+        return self.with_role("analog", changed_only=True).keys() <= {"gain_db"}

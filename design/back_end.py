@@ -27,8 +27,18 @@ class BackEnd(Section):
     module: ClassVar[str]
 
     @property
+    def channel_numbers(self) -> tuple[int, ...]:
+        """The channels that come out after a reset, as the sample port numbers them."""
+        return (0,)
+
+    @property
     def channel_count(self) -> int:
-        return 1
+        return len(self.channel_numbers)
+
+    @property
+    def latency(self) -> int:
+        """Conversions from the last input that a sample is made of to the sample."""
+        return 0
 
     @property
     def pins(self) -> dict[str, int]:

@@ -11,11 +11,14 @@ from pydantic import model_validator
 
 from stochadc.design.amplifier import Amplifier
 from stochadc.design.back_end import SAMPLE_BITS, BackEnd, Decimator
+from stochadc.design.front_end import MIN_FRAME_CYCLES, FrontEnd
 from stochadc.design.registers import Register, RegisterMap, core_registers
 from stochadc.design.section import Role, Section, parameter
 
 FORMAT_VERSION = 1
 MAX_POINTS = 1 << 26
+MAX_CHOPS = 256
+"""Periods of an analog chopper in one conversion. The model steps through every one."""
 
 
 class Tone(Section):
@@ -66,6 +69,9 @@ class Design(Section):
     timing: Timing = Timing()
     amplifier: Amplifier = Amplifier()
     decimator: Decimator = Decimator()
+    front_end: FrontEnd | None = parameter(
+        None, "A multiplexer with chopping. Its own filter takes the place of the decimator."
+    )
 
     @model_validator(mode="after")
     def _check_common(self) -> Self:
@@ -83,6 +89,24 @@ class Design(Section):
             raise ValueError(
                 "the decimator's accumulators would pass 62 bits; "
                 "lower decimator.order or decimator.ratio"
+            )
+        if self.amplifier.chop_hz > MAX_CHOPS * self.sample_rate_hz:
+            raise ValueError(f"amplifier.chop_hz must be at most {MAX_CHOPS} times sample_rate_hz")
+        return self
+
+    @model_validator(mode="after")
+    def _check_front_end(self) -> Self:
+        if self.front_end is None:
+            return self
+        if self.noise_shaped or self.frame_cycles < MIN_FRAME_CYCLES:
+            raise ValueError(
+                "[front_end] needs a converter that takes each sample by itself, over at least "
+                f"{MIN_FRAME_CYCLES} clock cycles; extend sar12 or ssa18"
+            )
+        if self.front_end.chopping == "system" and self.amplifier.chop_hz:
+            raise ValueError(
+                "the amplifier has a chopper of its own; set amplifier.chop_hz = 0, or "
+                'front_end.chopping = "off"'
             )
         return self
 
@@ -145,7 +169,7 @@ class Design(Section):
 
     @property
     def back_end(self) -> BackEnd:
-        return self.decimator
+        return self.front_end or self.decimator
 
     @property
     def full_scale_v(self) -> float:

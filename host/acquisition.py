@@ -1,5 +1,6 @@
 """A signal through amplifier, converter and decimator, block by block, aligned in time."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -11,6 +12,9 @@ from stochadc.design.base import Design
 from stochadc.host.progress import progress
 from stochadc.host.session import Session
 from stochadc.host.simulation import BLOCK
+from stochadc.models.analog.signal_path import SignalPath
+
+_LEAST_SETTLED = 0.7
 
 Source = Callable[[float, float, int], NDArray[np.float64]]
 """Electrode voltages from (first time, rate, count), in shape (count, channels)."""
@@ -27,7 +31,7 @@ class Rows:
 
 def volts_per_output_code(design: Design) -> float:
     """The step of a decimated sample, referred to the electrodes."""
-    return design.volts_per_sample / design.amplifier.gain
+    return design.volts_per_sample / SignalPath(design).gain
 
 
 def channel_starts(design: Design, start_s: float) -> NDArray[np.float64]:
@@ -45,13 +49,16 @@ def acquire(session: Session, source: Source, start_s: float, count: int) -> Ite
     design = session.design
     back_end, rate = design.back_end, design.sample_rate_hz
     period, channels = back_end.period, back_end.channel_count
-    unsettled = design.settling_conversions + design.amplifier.settling_s * rate
-    skip = back_end.settling_samples + int(np.ceil(unsettled / period))
-    total = (skip + count) * period
+    path = SignalPath(design)
+    session.warnings += [each for each in _warnings(path) if each not in session.warnings]
+    unsettled = design.settling_conversions + path.settling_s * rate
+    skip = back_end.settling_samples + math.ceil(unsettled / period)
+    wanted = skip + count
+    total = (wanted + math.ceil(back_end.latency / period)) * period
     step = period * max(1, BLOCK // period)
     # The amplifier shows the converter an earlier input than the one at its own terminals.
     first_s = start_s - (back_end.first_sample_time(0) + skip * period) / rate
-    delay_s = design.amplifier.delay_s
+    delay_s = path.delay_s
 
     ideal = _IdealDecimator(design)
     codes = [np.empty(0, np.int32)] * channels
@@ -66,20 +73,36 @@ def acquire(session: Session, source: Source, start_s: float, count: int) -> Ite
             ideal_v = np.concatenate([ideal_v, ideal.decimate(undelayed)])
             yield block
 
-    with progress("Digitising", skip + count) as advance:
+    with progress("Digitising", wanted) as advance:
         for samples in session.digitise(blocks()):
             codes = [
-                np.concatenate([earlier, samples.data[samples.channels == channel]])
-                for channel, earlier in enumerate(codes)
+                np.concatenate([earlier, samples.data[samples.channels == number]])
+                for number, earlier in zip(back_end.channel_numbers, codes, strict=True)
             ]
-            whole = min(map(len, codes))
+            whole = min(wanted, *map(len, codes))
             if whole > skip:
                 yield Rows(
                     np.column_stack([each[skip:whole] for each in codes]), ideal_v[skip:whole]
                 )
             codes, ideal_v = [each[whole:] for each in codes], ideal_v[whole:]
-            skip = max(skip - whole, 0)
+            skip, wanted = max(skip - whole, 0), wanted - whole
             advance(whole)
+
+
+def _warnings(path: SignalPath) -> Iterator[str]:
+    design, front_end = path.design, path.design.front_end
+    if front_end and front_end.demodulator_delay != front_end.multiplexer.latency:
+        yield (
+            f"The demodulator waits {front_end.demodulator_delay} conversion(s) and the samples "
+            f"take {front_end.multiplexer.latency}, so channels are mixed up or inverted. "
+            f"Use --set front_end.demodulator_delay={front_end.multiplexer.latency}."
+        )
+    if (kept := path.gain / design.amplifier.gain) < _LEAST_SETTLED:
+        yield (
+            f"The amplifier does not settle between chops, and keeps {kept:.1%} of its gain. The "
+            "volts allow for that, but the noise suffers. Raise amplifier.bandwidth_hz or "
+            "amplifier.filter_hz, or chop more slowly."
+        )
 
 
 class _IdealDecimator:
