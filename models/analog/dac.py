@@ -134,12 +134,17 @@ def code_level(dac: Record, code: int) -> float:
 
 
 @jit
-def residue(dac: Record, code: int) -> float:
-    """The differential voltage at the comparator for one strobe: positive if `code` is too low."""
-    level = code_level(dac, code)
+def at_strobe(dac: Record, level: float) -> float:
+    """A `code_level` as one strobe finds it, with incomplete settling and reference noise."""
     if dac.unsettled > 0:
         level += (dac.level - level) * dac.unsettled
         dac.level = level
     if dac.reference_noise > 0:
         level *= 1 + dac.reference_noise * normal(dac.stream)
-    return float(dac.held - level)
+    return float(level)
+
+
+@jit
+def residue(dac: Record, code: int) -> float:
+    """The differential voltage at the comparator for one strobe: positive if `code` is too low."""
+    return float(dac.held - at_strobe(dac, code_level(dac, code)))

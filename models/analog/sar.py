@@ -11,6 +11,8 @@ from stochadc.models.analog.noise import STREAM, Seeds, normal
 from stochadc.models.jit import Record, Words, jit, record_type
 
 _TRIMS = 1 << TRIM_BITS
+_MAX_BITS = 16
+_POOL = 2048
 _NEVER = 1 << 40
 _STUCK_V = {"stuck_low": -1e6, "stuck_high": 1e6}
 
@@ -20,14 +22,21 @@ STATE = record_type(
     lower_levels=(np.float64, (_TRIMS, 256)),
     upper_levels=(np.float64, (_TRIMS, 256)),
     input_gain=(np.float64, (_TRIMS, 3)),
+    codes=np.int64,
     half_step=np.float64,
     stream=STREAM,
+    strobes=np.uint64,  # in one conversion
+    drawn=np.uint64,
     noise=np.float64,
     offset=np.float64,
     tau_cycles=np.float64,
     least_delay=np.int64,
+    plain=np.bool_,  # the DAC settles, its reference is quiet and the comparator is prompt
     high=np.int64,
     delay=np.int64,  # cycles until the comparator is ready
+    # Each decision waits for the one before. What can be done ahead of that chain is kept here.
+    pool=(np.float64, _POOL),  # offset plus noise, for the strobes to come
+    levels=(np.float64, 1 << _MAX_BITS),
 )
 
 
@@ -39,6 +48,8 @@ def configure(state: Record, design: StochasticSarDesign, chip: Seeds, *, aged: 
         for name in ("lower_levels", "upper_levels", "input_gain"):
             state[name][trim] = state["dac"][name]
     state["trim"] = -1
+    state["codes"] = design.top_code + 1
+    state["strobes"] = design.dac.bits + design.sar.repeats
 
     comparator = design.comparator
     offset = (chip / "offset").generator().normal(comparator.offset_v, comparator.offset_spread_v)
@@ -48,11 +59,14 @@ def configure(state: Record, design: StochasticSarDesign, chip: Seeds, *, aged: 
     state["noise"] = comparator.noise_v
     state["tau_cycles"] = comparator.regeneration_tau_s * design.clock_hz
     state["least_delay"] = _NEVER if comparator.fault == "never_ready" else 0
+    effects = state["dac"]["unsettled"], state["dac"]["reference_noise"]
+    state["plain"] = not any((*effects, state["tau_cycles"], state["least_delay"]))
 
 
 def restart(state: Record, noise: Seeds) -> None:
     dac.restart_dac(state["dac"], noise / "dac")
     state["stream"]["state"] = (noise / "comparator").key()
+    state["drawn"] = _POOL
 
 
 @jit
@@ -64,24 +78,38 @@ def set_trim(state: Record, trim: int) -> None:
             state.dac.upper_levels[code] = state.upper_levels[trim, code]
         for power in range(3):
             state.dac.input_gain[power] = state.input_gain[trim, power]
-        state.half_step = (state.dac.lower_levels[1] - state.dac.lower_levels[0]) / 2
+        for code in range(state.codes):
+            state.levels[code] = dac.code_level(state.dac, code)
+        state.half_step = (state.levels[1] - state.levels[0]) / 2
 
 
 @jit
 def frame(state: Record, input_v: float, shorted: bool) -> None:
     dac.sample(state.dac, 0.0 if shorted else input_v)
+    if state.drawn + state.strobes > _POOL:
+        state.drawn = 0
+        for index in range(_POOL):
+            state.pool[index] = state.offset + state.noise * normal(state.stream)
 
 
 @jit
-def strobe(state: Record, code: int, half_step: bool) -> tuple[bool, int]:
-    """Whether the held sample is found above `code`, and after how many cycles."""
-    v = dac.residue(state.dac, code) + state.offset + state.noise * normal(state.stream)
+def strobe(state: Record, code: int, half_step: bool, plain: bool) -> tuple[bool, int]:
+    """Whether the held sample is found above `code`, and after how many cycles.
+
+    `plain` is `state.plain`. A caller that makes it a constant gets a loop with no calls in it.
+    """
+    seen = state.dac.held + state.pool[state.drawn % np.uint64(_POOL)]
+    state.drawn += np.uint64(1)
     if half_step:
-        v -= state.half_step
+        seen -= state.half_step
+    level = state.levels[np.uint16(code)]
+    if plain:
+        return seen > level, 0
+    level = dac.at_strobe(state.dac, level)
     delay = state.least_delay
-    if state.tau_cycles > 0 and abs(v) < 1:
-        delay += int(min(-state.tau_cycles * math.log(abs(v)), _NEVER))
-    return v > 0, delay
+    if state.tau_cycles > 0:
+        delay += int(min(max(-state.tau_cycles * math.log(abs(seen - level)), 0), _NEVER))
+    return seen > level, delay
 
 
 def tick(state: Record, pins: Words, input_v: float, bits: Words) -> None:
@@ -94,7 +122,7 @@ def tick(state: Record, pins: Words, input_v: float, bits: Words) -> None:
         set_trim(state, np.int64(pins[6]))
         frame(state, input_v, pins[5] != 0)
     if pins[2]:
-        state.high, state.delay = strobe(state, np.int64(pins[3]), pins[4] != 0)
+        state.high, state.delay = strobe(state, np.int64(pins[3]), pins[4] != 0, state.plain)
     elif state.delay:
         state.delay -= 1
     bits[0] = 0 if state.delay else 2 | state.high

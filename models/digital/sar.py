@@ -59,12 +59,23 @@ class Converter(ConverterTwin):
 
 
 @jit
-def _compare(logic: Record, chip: Record, code: int, half_step: bool) -> int:
-    high, delay = analog.strobe(chip, code, half_step)
+def _compare(logic: Record, chip: Record, code: int, half_step: bool, plain: bool) -> int:
+    high, delay = analog.strobe(chip, code, half_step, plain)
     if delay > max(logic.ready_timeout, 1):
         logic.status |= _READY_TIMEOUT
         return 0
     return int(high)
+
+
+@jit
+def _search(logic: Record, chip: Record, bits: int, plain: bool) -> tuple[int, int]:
+    """The SAR code and the count of highs."""
+    code = count = 0
+    for bit in range(bits - 1, -1, -1):
+        code |= _compare(logic, chip, code | 1 << bit, False, plain) << bit
+    for _ in range(logic.repeats):
+        count += _compare(logic, chip, code, True, plain)
+    return code, count
 
 
 @kernel
@@ -84,11 +95,10 @@ def _convert(
     analog.set_trim(chip, logic.trim)
     for n in range(len(inputs_v)):
         analog.frame(chip, inputs_v[n], logic.short_input != 0)
-        code = count = 0
-        for bit in range(bits - 1, -1, -1):
-            code |= _compare(logic, chip, code | 1 << bit, False) << bit
-        for _ in range(logic.repeats):
-            count += _compare(logic, chip, code, True)
+        if chip.plain:
+            code, count = _search(logic, chip, bits, True)
+        else:
+            code, count = _search(logic, chip, bits, False)
 
         address = count >> logic.address_shift
         weighted = weigh_bits(code, logic.offset, weights)

@@ -129,4 +129,12 @@ def finish(
     held_out_v = (low_v + high_v) / 2 + shares * (high_v - low_v) / design.range_v
     fit.figures |= held_out_figures(device, held_out_v, REPEATS)
     fit.figures |= {"input_low_v": float(low_v), "input_high_v": float(high_v)}
+    fit.figures["trim_error_lsb"] = _trim_error_v(design, corrector.weights_v) / design.lsb_v
     fit.sections += table_plots(design, table, caption)
+
+
+def _trim_error_v(design: StochasticSarDesign, weights_v: NDArray[np.float64]) -> float:
+    """How much too heavy the DAC's lower half is, over its whole span, beside the upper half."""
+    lower_v, upper_v = np.split(weights_v, [design.dac.lower_bits])
+    lower_units, upper_units = 1 << len(lower_v), 1 << len(upper_v)
+    return float(lower_v.sum() * lower_units / (lower_units - 1) - upper_v.sum() / (upper_units - 1))
