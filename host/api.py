@@ -26,6 +26,8 @@ _HOMES = {
     "VirtualBoard": "host.board.virtual",
     "apply_calibration": "host.bench_data",
     "build": "host.build",
+    "calibrate_board": "host.board.calibrate",
+    "calibrate_from_data": "host.bench_data",
     "capture": "host.capture",
     "export": "host.export",
     "reproduce": "host.reproduce",

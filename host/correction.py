@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochadc.design.base import Design
+from stochadc.design.errors import StochadcError
 from stochadc.models.digital.core import back_end_twin
 from stochadc.models.digital.interfaces import Samples
 from stochadc.models.digital.registers import RegisterFile
@@ -26,5 +27,7 @@ def correct_on_host(
     design: Design, coefficients: dict[str, Any], raw: NDArray[np.int32]
 ) -> NDArray[np.int32]:
     """Codes on the same scale as the core's corrected ones."""
-    codes = design.part("host.calibration").correct_on_host(design, coefficients, raw)
-    return np.asarray(codes, np.int32)
+    correct = getattr(design.part("host.calibration"), "correct_on_host", None)
+    if correct is None:
+        raise StochadcError(f"A converter of kind '{design.kind}' takes no host coefficients.")
+    return np.asarray(correct(design, coefficients, raw), np.int32)

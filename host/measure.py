@@ -10,7 +10,12 @@ from stochadc.host.repeat import flags
 from stochadc.host.results import Result
 from stochadc.host.session import Options, Session
 
-TESTS = ("tone", "dc", "linearity", "amplitude", "noise", "crosstalk", "response")
+TESTS = ("tone", "dc", "linearity", "amplitude", "thresholds", "noise", "crosstalk", "response")
+
+
+def check_test(test: str) -> None:
+    if test not in TESTS:
+        raise StochadcError(f"There is no test '{test}'. {suggest(test, TESTS)}")
 
 
 def measure(
@@ -29,8 +34,7 @@ def measure(
     test has its own defaults. With `compare`, the result also shows the same chip uncalibrated,
     or whatever else the test is usually set against.
     """
-    if test not in TESTS:
-        raise StochadcError(f"There is no test '{test}'. {suggest(test, TESTS)}")
+    check_test(test)
     request = Request(points, amplitude, frequency, compare)
     with Session(design, **options) as session:
         request.check(session.design)

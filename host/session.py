@@ -22,7 +22,7 @@ from stochadc.host.progress import progress
 from stochadc.host.repeat import repeat_command
 from stochadc.host.report import Section
 from stochadc.host.results import Result, check_out
-from stochadc.host.simulation import SimulatedDevice
+from stochadc.host.simulation import SimulatedDevice, check_seeds
 from stochadc.models.digital.interfaces import Samples
 from stochadc.tb.engines import ENGINES, Engine
 
@@ -75,7 +75,10 @@ class Session:
             raise StochadcError(
                 f"There is no engine '{self.engine}'. {suggest(self.engine, ENGINES)}"
             )
-        self._calibration = self._choose(options.get("calibration"))
+        check_seeds(self.seed, self.noise_seed)
+        self.chosen_calibration = self._choose(options.get("calibration"))
+        """A calibration that was given, or the name of the method that will make one."""
+        self._calibration = self.chosen_calibration
 
     def check_out(self, *names: str) -> None:
         """Refuse an output folder that could not take the result, with its files `names`."""

@@ -16,6 +16,12 @@ BLOCK = 1 << 16
 """Conversions handed to an engine at once. Results do not depend on it."""
 
 
+def check_seeds(seed: int, noise_seed: int | None) -> None:
+    for name, value in (("--seed", seed), ("--noise-seed", noise_seed)):
+        if value is not None and value < 0:
+            raise StochadcError(f"{name} must be 0 or more, not {value}.")
+
+
 class SimulatedDevice(Device):
     """The same design, seeds and register values give the same codes on every engine."""
 
@@ -28,9 +34,7 @@ class SimulatedDevice(Device):
         noise_seed: int | None = None,
         phase: Phase = "capture",
     ) -> None:
-        for name, value in (("--seed", seed), ("--noise-seed", noise_seed)):
-            if value is not None and value < 0:
-                raise StochadcError(f"{name} must be 0 or more, not {value}.")
+        check_seeds(seed, noise_seed)
         super().__init__(design)
         self._phase = phase
         self._chip = VirtualChip(design, seed, noise_seed)

@@ -93,7 +93,9 @@ def _decimated(design: Design, tone: CoherentTone, codes: NDArray[np.int32]) -> 
     count, rest = divmod(tone.points, back_end.period)
     if back_end.pins or rest or count < 64 or tone.bandwidth_hz > design.output_rate_hz / 2:
         return None
-    # The record is one period of the tone, so its own end is the right lead-in for the filter.
-    lead_in = codes[tone.points - back_end.settling_samples * back_end.period :]
-    samples = HostBackEnd(design).decimate(np.concatenate([lead_in, codes])).data[-count:]
+    # The record's own end is a lead-in for the filter that keeps the tone coherent. Shaped noise
+    # would not survive the splice, so there the filter's first samples are lost instead.
+    lead_in = 0 if design.noise_shaped else back_end.settling_samples * back_end.period
+    samples = HostBackEnd(design).decimate(np.r_[codes[len(codes) - lead_in :], codes]).data
+    samples = samples[back_end.settling_samples :]
     return _metrics(design, tone, samples * design.volts_per_sample, design.output_rate_hz)

@@ -3,7 +3,13 @@
 Each kind of converter has a module here, named after it, with:
 
 - `METHODS`: functions from a `Device` to a `Fit`, by name, the default first;
-- `correct_on_host(design, coefficients, raw)`, if any of them leaves host coefficients.
+
+and, where they apply:
+
+- `SLOW`: the methods that take too long to be run unasked in a comparison;
+- `correct_on_host(design, coefficients, raw)`, if a method leaves host coefficients;
+- `DATA_METHODS`: functions from (design, inputs_v, raw) to a `Fit`, for a user's bench data;
+- `compare_thresholds(device, points)`, for the bench test `thresholds`.
 """
 
 from stochadc.host.calibration.methods import calibrate_device, method_names

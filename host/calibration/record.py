@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, StrictInt, ValidationError
 
 from stochadc.design.base import Design
 from stochadc.design.errors import StochadcError
 from stochadc.design.loader import design_from_tree
 from stochadc.design.text import decode_text
+from stochadc.host.correction import correct_on_host
 from stochadc.host.report import Section
 
 FORMAT_VERSION = 1
@@ -111,7 +113,7 @@ class Calibration(BaseModel):
                 f"{origin} does not fit {design.name}: {'; '.join(differences)}. "
                 "Make a new one with 'stochadc calibrate'."
             )
-        self._check_registers(design, origin)
+        self._check_values(design, origin)
 
         if chip is None:
             return []
@@ -125,13 +127,15 @@ class Calibration(BaseModel):
             return [f"{origin} was made for another chip: it had another {', '.join(changed)}."]
         return []
 
-    def _check_registers(self, design: Design, origin: str) -> None:
+    def _check_values(self, design: Design, origin: str) -> None:
         registers = design.registers
         try:
             for name, value in self.registers.items():
                 if not registers[name].calibrated:
                     raise StochadcError(f"Register '{name}' is not one that calibration sets.")
                 registers[name].encode(value)
+            if self.host:
+                correct_on_host(design, self.host, np.empty(0, np.int32))
         except StochadcError as error:
             raise StochadcError(f"{origin}: {error}") from None
 

@@ -29,6 +29,17 @@ Calibration = Annotated[
 ]
 Waves = Annotated[bool, Option("--waves", help="Also write waves.vcd, with the first conversions.")]
 Compare = Annotated[bool, Option(help="Add comparisons, such as the chip before calibration.")]
+Test = Annotated[
+    str,
+    Option(
+        metavar="T",
+        help="At the converter's input: tone, dc, linearity, amplitude, thresholds. "
+        "Through the amplifier: noise, crosstalk, response.",
+    ),
+]
+Points = Annotated[int | None, Option(metavar="N", help="Conversions to take.")]
+Amplitude = Annotated[float | None, Option(metavar="DBFS", help="Input level.")]
+Frequency = Annotated[float | None, Option(metavar="HZ", help="Tone frequency.")]
 Rate = Annotated[float | None, Option(metavar="HZ", help="Sample rate, if the file does not say.")]
 
 

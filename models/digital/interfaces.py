@@ -1,4 +1,8 @@
-"""What the twins of a converter and of a back end must do."""
+"""What the twins of a converter and of a back end must do.
+
+A converter's module may also have `correct(design, registers, raw)`, which gives the core's codes
+for raw words that were recorded elsewhere.
+"""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple

@@ -1,0 +1,78 @@
+"""Jobs on Dask: this machine's cores, or someone's scheduler."""
+
+import logging
+import os
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from typing import Any
+
+from stochadc.design.errors import StochadcError
+from stochadc.host.montecarlo.jobs import Job, Outcome, run_job
+
+_CONNECT_SECONDS = 10
+_IN_FLIGHT = 1024
+"""Enough to keep a large cluster busy, without a million tasks in the scheduler at once."""
+
+
+def local_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_jobs(
+    jobs: Iterable[Job], *, workers: int, scheduler: str | None
+) -> Generator[tuple[Job, Outcome], None, None]:
+    """Yield each job's outcome as it finishes. Dask reruns those of a worker that dies."""
+    from distributed import KilledWorker, as_completed
+
+    waiting = iter(jobs)
+    with _client(workers, scheduler) as client:
+        running: dict[Any, Job] = {}
+        finished = as_completed(loop=client.loop)
+
+        def submit(count: int) -> None:
+            for job in islice(waiting, count):
+                future = client.submit(run_job, job, pure=False)
+                running[future] = job
+                finished.add(future)
+
+        submit(_IN_FLIGHT)
+        for future in finished:
+            try:
+                outcome = future.result()
+            except KilledWorker:
+                outcome = Outcome(error="Every worker that tried this chip died.")
+            except Exception as error:
+                raise StochadcError(
+                    f"The cluster failed: {error}. Its workers need this version of stochadc. "
+                    "Run the same command again to carry on from the chips already finished."
+                ) from None
+            yield running.pop(future), outcome
+            submit(1)
+
+
+@contextmanager
+def _client(workers: int, scheduler: str | None) -> Iterator[Any]:
+    from distributed import Client, LocalCluster
+
+    with ExitStack() as stack:
+        if scheduler is None:
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+            return
+        try:
+            client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise StochadcError(
+                f"No Dask scheduler answers at --scheduler {scheduler} ({error}). "
+                "Start one with 'dask scheduler', or leave the option out to use local cores."
+            ) from None
+        yield stack.enter_context(client)

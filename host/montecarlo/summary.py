@@ -1,0 +1,228 @@
+"""A finished sweep as a table of chips, a yield for each setting, and a report."""
+
+import csv
+import io
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stochadc.design.loader import format_value
+from stochadc.host.montecarlo.jobs import Outcome
+from stochadc.host.montecarlo.yields import CONFIDENCE, Spec, cost, yield_interval
+from stochadc.host.report import (
+    Curve,
+    Headline,
+    Note,
+    Section,
+    Table,
+    curves_plot,
+    histogram_plot,
+)
+from stochadc.host.results import Result
+from stochadc.host.writers import text_cell
+
+CSV_NAME = "sweep.csv"
+_MOST_CURVES = 6
+_MOST_ROWS = 500
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One combination of the varied parameters, and its chips by seed."""
+
+    values: dict[str, Any]
+    chips: dict[int, Outcome]
+
+    @property
+    def label(self) -> str:
+        return _label(self.values) or "all chips"
+
+    def spread(self, figure: str) -> np.ndarray:
+        return np.array([c.figures[figure] for c in self.chips.values() if figure in c.figures])
+
+
+def summarise(
+    title: str,
+    settings: Sequence[Setting],
+    specs: Sequence[Spec],
+    exponents: Mapping[str, float],
+    target_yield: float,
+) -> Result:
+    chips = [chip for setting in settings for chip in setting.chips.values()]
+    names = list(dict.fromkeys(name for chip in chips for name in chip.figures))
+    shown = specs[0].figure if specs else next(iter(names), "")
+    costs = [cost(setting.values, exponents) for setting in settings]
+    least = min((each for each in costs if 0 < each < math.inf), default=1)
+    rows = [
+        _row(setting, specs, shown) | {"cost": each / least}
+        for setting, each in zip(settings, costs, strict=True)
+    ]
+    failed = [chip for chip in chips if chip.error]
+
+    result = Result("sweep", title, {"chips": len(chips), "failed": len(failed), "settings": rows})
+    result.files[CSV_NAME] = _csv(settings, specs, names)
+    result.headlines = [Headline("Chips", f"{len(chips):,}", note=f"{len(settings):,} setting(s)")]
+    if specs:
+        _add_yield(result, rows, specs, target_yield)
+    elif len(rows) == 1 and rows[0]["median"] is not None:
+        result.headlines.append(Headline(f"Median {shown}", f"{rows[0]['median']:.4g}"))
+    result.sections += _spread_sections(settings, rows, shown)
+    if specs and len(settings) > 1:
+        terms = " × ".join(f"{key}^{power:g}" for key, power in exponents.items() if power)
+        text = (
+            f"Cost is {terms or 'the same for every setting'}, a rough measure of area and power."
+        )
+        result.sections.append(Note("Cost", f"{text} Change it with --cost KEY=EXPONENT."))
+
+    if failed:
+        result.warnings.append(
+            f"{len(failed):,} chip(s) failed, and count against the yield. {CSV_NAME} has each "
+            f"reason; the first is: {failed[0].error}"
+        )
+    if warned := [chip for chip in chips if chip.warnings]:
+        result.warnings.append(
+            f"{len(warned):,} chip(s) have warnings in {CSV_NAME}; the first is: "
+            f"{warned[0].warnings[0]}"
+        )
+    return result
+
+
+def _passes(chip: Outcome, specs: Sequence[Spec]) -> bool:
+    return not chip.error and all(spec.met_by(chip.figures) for spec in specs)
+
+
+def _label(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={format_value(value)}" for key, value in values.items())
+
+
+def _row(setting: Setting, specs: Sequence[Spec], figure: str) -> dict[str, Any]:
+    values, count = setting.spread(figure), len(setting.chips)
+    row = {"values": setting.values, "chips": count, "figure": figure}
+    for name, statistic in (("min", np.min), ("median", np.median), ("max", np.max)):
+        row[name] = float(statistic(values)) if len(values) else None
+    if specs:
+        passed = sum(_passes(chip, specs) for chip in setting.chips.values())
+        low, high = yield_interval(passed, count)
+        row |= {"passed": passed, "yield": passed / count, "yield_low": low, "yield_high": high}
+    return row
+
+
+def _interval(row: Mapping[str, Any]) -> str:
+    return f"{100 * row['yield_low']:.1f}–{100 * row['yield_high']:.1f}%"
+
+
+def _add_yield(
+    result: Result, rows: Sequence[dict[str, Any]], specs: Sequence[Spec], target: float
+) -> None:
+    good = [row for row in rows if row["yield"] >= target]
+    cheapest = min(good, key=lambda row: row["cost"], default=None)
+    best = cheapest or max(rows, key=lambda row: row["yield"])
+    result.figures |= {
+        "spec": [str(spec) for spec in specs],
+        "target_yield": target,
+        "confidence": CONFIDENCE,
+        "cheapest": cheapest and cheapest["values"],
+        **{key: best[key] for key in ("yield", "yield_low", "yield_high")},
+    }
+    if len(rows) > 1:
+        choice = _label(cheapest["values"]) if cheapest else "none"
+        result.headlines.append(Headline(f"Cheapest with {target:.0%} yield", choice))
+    label = "Yield" if cheapest or len(rows) == 1 else "Best yield"
+    unit = f"% ({_interval(best)})"
+    note = f"{' and '.join(map(str, specs))}, at {CONFIDENCE:.0%} confidence"
+    result.headlines.append(Headline(label, f"{100 * best['yield']:.1f}", unit, note))
+    if cheapest and cheapest["yield_low"] < target:
+        text = (
+            f"{cheapest['chips']:,} chips cannot show a yield of {target:.0%} with confidence: "
+            f"the interval starts at {cheapest['yield_low']:.1%}. More --chips narrow it, and "
+            "those already done are reused."
+        )
+        result.sections.append(Note("How sure this is", text))
+
+
+def _spread_sections(
+    settings: Sequence[Setting], rows: Sequence[dict[str, Any]], figure: str
+) -> list[Section]:
+    judged = "yield" in rows[0]
+    sections: list[Section] = []
+    if len(rows) > 1:
+        if judged:
+            bounds = ("yield_low", "yield_high")
+            sections.append(_against_setting("Yield", rows, "yield", bounds, 100, "Yield (%)"))
+        sections.append(
+            _against_setting(f"Median {figure}", rows, "median", ("min", "max"), 1, figure)
+        )
+    if figure:
+        spreads = {setting.label: setting.spread(figure) for setting in settings[:_MOST_CURVES]}
+        caption = f"The first {_MOST_CURVES} settings." if len(settings) > _MOST_CURVES else ""
+        sections.append(histogram_plot("Spread over chips", spreads, figure, caption=caption))
+
+    columns = ["Setting", f"Least {figure}", "Median", "Greatest"]
+    cells = [
+        [
+            setting.label,
+            *("" if row[key] is None else f"{row[key]:.5g}" for key in ("min", "median", "max")),
+            *(
+                [f"{row['passed']}/{row['chips']}", _interval(row), f"{row['cost']:.3g}"]
+                if judged
+                else []
+            ),
+        ]
+        for setting, row in zip(settings[:_MOST_ROWS], rows, strict=False)
+    ]
+    columns += ["Passed", "Yield", "Cost"] if judged else []
+    caption = f"The first {_MOST_ROWS}; result.json has all." if len(rows) > _MOST_ROWS else ""
+    return [*sections, Table("Settings", columns, cells, caption)]
+
+
+def _against_setting(
+    title: str,
+    rows: Sequence[dict[str, Any]],
+    key: str,
+    bounds: tuple[str, str],
+    scale: float,
+    ylabel: str,
+) -> Section:
+    """`key` against the first varied parameter, with a curve for each setting of the others."""
+    first, *others = rows[0]["values"]
+    choices = list(dict.fromkeys(format_value(row["values"][first]) for row in rows))
+    numeric = all(type(row["values"][first]) in (int, float) for row in rows)
+    groups: dict[str, list[dict[str, Any]]] = {}
+    for row in rows:
+        groups.setdefault(_label({name: row["values"][name] for name in others}), []).append(row)
+
+    def curve(label: str, group: list[dict[str, Any]], name: str, style: Any) -> Curve:
+        values = [row["values"][first] for row in group]
+        x = np.array(values if numeric else [choices.index(format_value(v)) + 1 for v in values])
+        y = np.array([row[name] for row in group], float) * scale
+        return Curve(label, np.sort(x), y[np.argsort(x)], style)
+
+    curves = [curve(label or key, group, key, "line") for label, group in groups.items()]
+    if len(groups) == 1:
+        curves += [curve(name, rows, name, "dashed") for name in bounds]  # type: ignore[arg-type]
+    xlabel = first if numeric else ", ".join(f"{n + 1}: {x}" for n, x in enumerate(choices))
+    return curves_plot(title, curves[:_MOST_CURVES], xlabel, ylabel)
+
+
+def _csv(settings: Sequence[Setting], specs: Sequence[Spec], names: Sequence[str]) -> bytes:
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    table.writerow(
+        [*settings[0].values, "seed", *names, *["passed"] * bool(specs), "warnings", "error"]
+    )
+    for setting in settings:
+        values = [
+            value if isinstance(value, int | float) else text_cell(format_value(value))
+            for value in setting.values.values()
+        ]
+        for seed, chip in setting.chips.items():
+            figures = [
+                f"{chip.figures[name]:.10g}" if name in chip.figures else "" for name in names
+            ]
+            passed = [int(_passes(chip, specs))] if specs else []
+            notes = [text_cell(" ".join(chip.warnings)), text_cell(chip.error)]
+            table.writerow([*values, seed, *figures, *passed, *notes])
+    return text.getvalue().encode()

@@ -1,0 +1,172 @@
+"""`stochadc sweep`: Monte Carlo over chips and parameters, and the yield against a spec."""
+
+import functools
+import itertools
+import math
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from stochadc.design.errors import StochadcError, suggest
+from stochadc.design.loader import DesignSource, format_value, load_design
+from stochadc.host.bench.request import Request
+from stochadc.host.calibration import Calibration
+from stochadc.host.measure import check_test
+from stochadc.host.montecarlo.cluster import local_cores, run_jobs
+from stochadc.host.montecarlo.jobs import Job, Outcome
+from stochadc.host.montecarlo.journal import Journal
+from stochadc.host.montecarlo.summary import CSV_NAME, Setting, summarise
+from stochadc.host.montecarlo.yields import Spec, cost_exponent
+from stochadc.host.progress import progress
+from stochadc.host.repeat import flags, repeat_command
+from stochadc.host.results import Result
+from stochadc.host.session import Session
+
+MAX_CHIPS = 1_000_000
+_CHIPS_BEFORE_CHECK = 8
+
+
+def sweep(
+    design: DesignSource,
+    *,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    chips: int = 20,
+    spec: str | Sequence[str] = (),
+    target_yield: float = 0.9,
+    cost: Mapping[str, float] | None = None,
+    test: str = "tone",
+    points: int | None = None,
+    amplitude: float | None = None,
+    frequency: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    engine: str = "model",
+    seed: int = 0,
+    noise_seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    calibration: str | Path | Calibration | None = None,
+    out: str | Path | None = None,
+) -> Result:
+    """Calibrate and `measure` `chips` chips, from `seed` up, for each combination in `vary`.
+
+    A chip passes if it meets every `spec`, such as "sndr_db>=104". The cheapest setting is the
+    one of least cost whose yield reaches `target_yield`; `cost` gives the exponent with which a
+    varied parameter counts. Chips already finished in `out` are not run again.
+
+    Local workers are new processes, so a script must call this under
+    `if __name__ == "__main__":`.
+    """
+    vary, overrides = dict(vary or {}), dict(overrides or {})
+    specs = [Spec.parse(text) for text in ([spec] if isinstance(spec, str) else spec)]
+    _check(vary, chips, target_yield, cost or {}, workers)
+    check_test(test)
+    bench = {"test": test, "points": points, "amplitude": amplitude, "frequency": frequency}
+    common: dict[str, Any] = {"engine": engine, "seed": seed, "noise_seed": noise_seed}
+    common |= {"calibration": calibration, "out": out}
+
+    # Every setting is resolved first, so that a bad one is refused before any work.
+    plans, inputs = [], set()
+    for combination in itertools.product(*vary.values()):
+        changes = dict(zip(vary, combination, strict=True))
+        session = Session(design, overrides=overrides | changes, **common)
+        Request(points, amplitude, frequency).check(session.design)
+        session.check_out(CSV_NAME)
+        inputs.update(session.inputs)
+        # As the design read them, so that ".5" is a number and "wallace" a word.
+        values = {key: functools.reduce(getattr, key.split("."), session.design) for key in vary}
+        plans.append((values, session.design, session.chosen_calibration))
+
+    def jobs(plan: tuple[dict[str, Any], Any, Any]) -> Iterator[Job]:
+        for chip in range(seed, seed + chips):
+            # A noise seed of its own for each chip, or all of them would share one noise.
+            noise = None if noise_seed is None else noise_seed + chip - seed
+            yield Job(plan[1], chip, noise, plan[2], engine, bench)
+
+    journal, began = Journal(out), time.perf_counter()
+    every = {job.key: job for plan in plans for job in jobs(plan)}
+    left = [job for key, job in every.items() if key not in journal.outcomes]
+
+    def finished() -> Iterator[Outcome]:
+        return (journal.outcomes[key] for key in every if key in journal.outcomes)
+
+    if left:
+        processes = min(workers or local_cores(), len(left))
+        finishing = run_jobs(left, workers=processes, scheduler=scheduler)
+        with progress("Sweeping", len(left)) as advance, closing(finishing):
+            for count, (job, outcome) in enumerate(finishing, start=1):
+                journal.add(job.key, outcome)
+                if count == _CHIPS_BEFORE_CHECK:
+                    _check_specs(specs, finished())
+                advance(1)
+    _check_specs(specs, finished())
+
+    base = load_design(design, overrides | {key: values[0] for key, values in vary.items()})
+    settings = [
+        Setting(plan[0], {job.seed: journal.outcomes[job.key] for job in jobs(plan)})
+        for plan in plans
+    ]
+    exponents = {key: cost_exponent(key) for key in vary} | dict(cost or {})
+    result = summarise(f"{base.name}: sweep", settings, specs, exponents, target_yield)
+    result.context = {
+        "design": base.model_dump(mode="json"),
+        "engine": engine,
+        "seed": seed,
+        "test": test,
+        "vary": {key: list(values) for key, values in vary.items()},
+        "resumed": len(every) - len(left),
+        "conversions": sum(journal.outcomes[key].conversions for key in every),
+        "sim_seconds": time.perf_counter() - began,
+    }
+    result.inputs = tuple(inputs)
+    result.origin = f"Simulated: virtual chips {seed} to {seed + chips - 1}, {engine} engine."
+    words = flags(chips=chips, target_yield=target_yield, **bench)
+    for key, choices in vary.items():
+        words += ["--vary", f"{key}={','.join(map(format_value, choices))}"]
+    for key, exponent in (cost or {}).items():
+        words += ["--cost", f"{key}={exponent:g}"]
+    words += [word for each in specs for word in ("--spec", each)]
+    result.repeat = repeat_command("sweep", design, words, common | {"overrides": overrides})
+    if out is not None:
+        result.write(out)
+    return result
+
+
+def _check(
+    vary: Mapping[str, Sequence[Any]],
+    chips: int,
+    target_yield: float,
+    cost: Mapping[str, float],
+    workers: int | None,
+) -> None:
+    for key, values in vary.items():
+        if not len(values) or len(set(map(format_value, values))) < len(values):
+            raise StochadcError(f"--vary {key} needs one or more values, each given once.")
+    total = chips * math.prod(map(len, vary.values()))
+    if not 1 <= total <= MAX_CHIPS:
+        raise StochadcError(
+            f"A sweep has 1 to {MAX_CHIPS:,} chips (a million), counting every setting, not "
+            f"{total:,}. Change --chips or --vary."
+        )
+    if not 0 < target_yield <= 1:
+        raise StochadcError(f"--target-yield is a fraction, such as 0.9, not {target_yield:g}.")
+    if workers is not None and workers < 1:
+        raise StochadcError(f"--workers must be 1 or more, not {workers}.")
+    for key, exponent in cost.items():
+        if key not in vary:
+            hint = suggest(key, vary) if vary else "Add --vary."
+            raise StochadcError(f"--cost names '{key}', which is not varied. {hint}")
+        if type(exponent) not in (int, float) or not abs(exponent) <= 10:
+            raise StochadcError(f"--cost {key} takes an exponent from -10 to 10, not {exponent!r}.")
+
+
+def _check_specs(specs: Sequence[Spec], outcomes: Iterable[Outcome]) -> None:
+    """Refuse a spec on a figure that no chip has. One chip alone may lack, say, a harmonic."""
+    given = dict.fromkeys(name for outcome in outcomes for name in outcome.figures)
+    for spec in specs:
+        if given and spec.figure not in given:
+            raise StochadcError(
+                f"--spec names '{spec.figure}', which this test does not give. "
+                + suggest(spec.figure, given)
+            )
