@@ -1,8 +1,11 @@
 """Parameters of the amplifier between the electrodes and the converter."""
 
+from pydantic import field_validator
+
 from stochadc.design.section import Section, parameter
 
 MAX_FILTER_ORDER = 6
+_LEAST_HZ = 1.0
 
 
 class Amplifier(Section):
@@ -40,6 +43,13 @@ class Amplifier(Section):
         0.0, "−3 dB point of the anti-alias filter at its output; 0 is none.", ge=0, le=1e12
     )
     filter_order: int = parameter(1, "Equal real poles in that filter.", ge=1, le=MAX_FILTER_ORDER)
+
+    @field_validator("bandwidth_hz", "chop_hz", "filter_hz")
+    @classmethod
+    def _off_or_fast_enough(cls, hertz: float) -> float:
+        if 0 < hertz < _LEAST_HZ:
+            raise ValueError(f"it must be 0, for none, or at least {_LEAST_HZ:g} Hz")
+        return hertz
 
     @property
     def gain(self) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from stochadc.design.base import Design
+from stochadc.design.base import MAX_POINTS, Design
+from stochadc.design.errors import StochadcError
 from stochadc.host.progress import progress
 from stochadc.host.session import Session
 from stochadc.host.simulation import BLOCK
@@ -52,6 +53,12 @@ def acquire(session: Session, source: Source, start_s: float, count: int) -> Ite
     path = SignalPath(design)
     session.warnings += [each for each in _warnings(path) if each not in session.warnings]
     unsettled = design.settling_conversions + path.settling_s * rate
+    if unsettled > MAX_POINTS:
+        raise StochadcError(
+            f"The slowest pole, at {min(path.poles_hz):.3g} Hz, would take {unsettled:.2g} "
+            "conversions to settle. Check amplifier.bandwidth_hz, amplifier.filter_hz and, with "
+            "analog chopping, [front_end.baseline]."
+        )
     skip = back_end.settling_samples + math.ceil(unsettled / period)
     wanted = skip + count
     total = (wanted + math.ceil(back_end.latency / period)) * period

@@ -62,7 +62,7 @@ class SignalPath:
             return 0
         rate = self.design.sample_rate_hz
         half_period = rate / (2 * self.design.amplifier.chop_hz or rate)
-        return max(round(min(half_period, 2.0**62)), 1)
+        return max(round(half_period), 1)
 
     @cached_property
     def step(self) -> Step:
