@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal, Value, signed
+from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import wiring
 
 from stochadc.design.back_end import COMPENSATOR_FRACTION_BITS, SAMPLE_BITS
@@ -19,7 +19,7 @@ class BackEnd(wiring.Component):
     out. Integrators wrap, as in any CIC filter, and the combs undo it. The output is truncated
     to 24 bits and saturates.
 
-    It takes a code in every cycle if need be. Latency: 2·order cycles, and 3 more with a > 0.
+    It takes a code in every cycle if need be. Latency: 2·order − 1 cycles, 3 more with a > 0.
     """
 
     def __init__(self, design: Design, registers: RegisterBank) -> None:
@@ -33,18 +33,30 @@ class BackEnd(wiring.Component):
         decimator, shape = self._decimator, signed(self._width)
         valid, value = self.result.valid, self.result.payload.code
 
-        for order in range(decimator.order):
+        for order in range(decimator.order - 1):
             total = Signal(shape, name=f"integrator{order}")
             valid, value = self._stage(m, valid, total, total + value)
 
-        phase = Signal(range(decimator.ratio))
+        # The last integrator and the first comb are one sum that starts afresh for each sample.
+        phase, first = Signal(range(decimator.ratio)), Signal(init=1)
         with m.If(valid):
-            m.d.sync += phase.eq(phase + 1)
-        valid &= phase.all()
+            m.d.sync += [phase.eq(phase + 1), first.eq(phase.all())]
+        total = Signal(shape, name="dumped", reset_less=True)
+        valid, value = self._stage(m, valid, total, Mux(first, value, total + value))
+        valid &= first
 
-        for order in range(decimator.order):
-            before = self._previous(m, valid, value)
-            valid, value = self._stage(m, valid, Signal(shape, name=f"comb{order}"), value - before)
+        cleared = Signal(init=1)
+        m.d.sync += cleared.eq(0)
+        for order in range(decimator.order - 1):
+            # Stored inverted, so that the subtraction needs no inverters on its way to an adder.
+            inverse = Signal(shape, name=f"inverse{order}", reset_less=True)
+            with m.If(cleared):
+                m.d.sync += inverse.eq(-1)
+            with m.Elif(valid):
+                m.d.sync += inverse.eq(~value)
+            difference = (Cat(1, value) + Cat(1, inverse))[1:]
+            comb = Signal(shape, name=f"comb{order}", reset_less=True)
+            valid, value = self._stage(m, valid, comb, difference)
         value = value.shift_right(self._width - SAMPLE_BITS)
 
         if decimator.boost:
