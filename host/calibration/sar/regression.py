@@ -137,4 +137,6 @@ def _trim_error_v(design: StochasticSarDesign, weights_v: NDArray[np.float64]) -
     """How much too heavy the DAC's lower half is, over its whole span, beside the upper half."""
     lower_v, upper_v = np.split(weights_v, [design.dac.lower_bits])
     lower_units, upper_units = 1 << len(lower_v), 1 << len(upper_v)
-    return float(lower_v.sum() * lower_units / (lower_units - 1) - upper_v.sum() / (upper_units - 1))
+    return float(
+        lower_v.sum() * lower_units / (lower_units - 1) - upper_v.sum() / (upper_units - 1)
+    )
