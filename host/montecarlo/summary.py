@@ -166,7 +166,7 @@ def _spread_sections(
             setting.label,
             *("" if row[key] is None else f"{row[key]:.5g}" for key in ("min", "median", "max")),
             *(
-                [f"{row['passed']}/{row['chips']}", _interval(row), f"{row['cost']:.3g}"]
+                [f"{row['passed']}/{row['chips']}", _interval(row), f"{row['cost']:,.4g}"]
                 if judged
                 else []
             ),
@@ -204,7 +204,9 @@ def _against_setting(
     if len(groups) == 1:
         curves += [curve(name, rows, name, "dashed") for name in bounds]  # type: ignore[arg-type]
     xlabel = first if numeric else ", ".join(f"{n + 1}: {x}" for n, x in enumerate(choices))
-    return curves_plot(title, curves[:_MOST_CURVES], xlabel, ylabel)
+    x = np.asarray(curves[0].x)
+    wide = bool(numeric and 0 < 10 * x[0] < x[-1])
+    return curves_plot(title, curves[:_MOST_CURVES], xlabel, ylabel, logx=wide)
 
 
 def _csv(settings: Sequence[Setting], specs: Sequence[Spec], names: Sequence[str]) -> bytes:

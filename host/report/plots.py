@@ -166,6 +166,8 @@ def curves_plot(
             else:
                 x, y = log_envelope(x, y) if logx else envelope(x, y)
                 look["linewidth"] = 1.6 if x.size < 200 else 0.9
+                if x.size <= 12 and curve.style == "line":
+                    look |= {"marker": "o", "markersize": 4}
             (line,) = axes.plot(x, y, color=colour(index), **look)
             entries.append((line, curve.label))
         if any(np.isfinite(line.get_ydata()).any() for line, _ in entries):
