@@ -94,7 +94,7 @@ class Learner:
         return self.posterior.variance(*self.function.features(raw))
 
 
-def bayes(device: Device, schedule: Schedule = TANI_2017, thresholds: str = "test mode") -> Fit:
+def bayes(device: Device, schedule: Schedule = TANI_2017, thresholds: str = "test_mode") -> Fit:
     """Thresholds by one of `THRESHOLD_METHODS`, then the function from a precision source."""
     design = ssa_design(device)
     fit = THRESHOLD_METHODS[thresholds](device)

@@ -29,7 +29,7 @@ _SCATTER_WEIGHT = 0.03
 _BLOCK = 1 << 12
 
 
-def regression(device: Device, thresholds: str = "test mode") -> Fit:
+def regression(device: Device, thresholds: str = "test_mode") -> Fit:
     """Thresholds by one of `THRESHOLD_METHODS`, then the corrector from a precision source."""
     design = ssa_design(device)
     first = THRESHOLD_METHODS[thresholds](device)

@@ -9,7 +9,7 @@ from stochadc.host.calibration.ssa.words import Floats, at_rail, split_raw, ssa_
 from stochadc.host.device import Device
 from stochadc.host.metrics import Linearity, ramp_linearity
 
-POINTS_PER_CODE = 64
+POINTS_PER_CODE = 128
 _REACH = 0.995
 
 

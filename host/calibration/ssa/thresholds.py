@@ -19,11 +19,11 @@ from stochadc.host.device import Device
 _SCALE = 1 << THRESHOLD_FRACTION_BITS
 _STROBES = 2048
 
-_SWEEP_POINTS = 2048
+_SWEEP_POINTS = 4096
 _SWEEP_CYCLES = 7
 _SWEEP_REACH = 0.99
-_SWEEP_SETTINGS = 7
-_SWEEP_SPANS_LSB = (3.0, 1.5, 1.5)
+_SWEEP_SETTINGS = 5
+_SWEEP_SPANS_LSB = (2.0, 0.8, 0.8)
 
 
 def thresholds_by_test_mode(device: Device) -> Fit:
@@ -79,12 +79,13 @@ def thresholds_by_sweep(device: Device) -> Fit:
         codes = split_raw(design, device.burst(sine_v))[0]
         return float(np.mean((codes - basis @ (basis.T @ codes)) ** 2))
 
+    top = design.dac.bits
     for span_lsb in _SWEEP_SPANS_LSB:
-        counts = np.clip(
-            span_lsb * design.lsb_v / design.volts_per_count, 1, design.flash.comparators / 4
-        )
-        moves = np.round(np.linspace(-1, 1, _SWEEP_SETTINGS) * counts * _SCALE).astype(int)
-        for index in (0, *range(design.dac.bits, 0, -1)):
+        for index in (0, *range(top, 0, -1)):
+            # The fitted amplitude takes up most of an error in the top bit, so it is swept further.
+            span_v = span_lsb * design.lsb_v * (2 if index == top else 1)
+            counts = min(max(span_v / design.volts_per_count, 1), design.flash.comparators / 4)
+            moves = np.round(np.linspace(-1, 1, _SWEEP_SETTINGS) * counts * _SCALE).astype(int)
             start = settings[index]
             values = np.clip(start + moves, *base.limits)
             powers = np.array([error_power(index, value) for value in values])
@@ -98,7 +99,7 @@ def _best_move(moves: Integers, powers: Floats) -> int:
     candidates = np.arange(moves[0], moves[-1] + 1)
     fitted = np.polyval(parabola, candidates)
     uncertainty = powers.min() * math.sqrt(2 / _SWEEP_POINTS)
-    return int(candidates[fitted.argmin()]) if np.ptp(fitted) > 6 * uncertainty else 0
+    return int(candidates[fitted.argmin()]) if np.ptp(fitted) > 4 * uncertainty else 0
 
 
 def fixed_threshold(device: Device) -> Fit:
@@ -109,6 +110,6 @@ def fixed_threshold(device: Device) -> Fit:
 
 THRESHOLD_METHODS = {
     "fixed": fixed_threshold,
-    "test mode": thresholds_by_test_mode,
+    "test_mode": thresholds_by_test_mode,
     "sweep": thresholds_by_sweep,
 }
