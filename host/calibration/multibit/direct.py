@@ -10,11 +10,12 @@ from stochadc.host.calibration.record import Fit
 from stochadc.host.device import Device
 from stochadc.host.report import Curve, curves_plot
 
-SPACINGS = (1.0, 0.9, 0.8, 0.7, 0.6)
+SPACINGS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.4, 0.2)
 """Closer thresholds raise the quantiser's gain. That deepens the noise shaping, up to a point."""
 
-# Only tones near full scale use the outer levels often. Any that overload the loop are left out.
-_TABLE_LEVELS_DBFS = (-18.0, -11.0, -7.0, -4.0, -2.0, -1.0)
+# Peaks of the table's tones, as shares of the highest tap: only one that passes it uses the outer
+# levels often. Any that overload the loop are left out.
+_TABLE_PEAKS = np.array([0.15, 0.35, 0.55, 0.75, 0.93, 1.04])
 _LEAST_VISITS = 100
 _SUB_BANDS = 16
 
@@ -62,7 +63,8 @@ def _fit_encoder(device: Device) -> Fit:
     design = multibit_design(device)
     register = device.registers["encoder"]
     nominal = np.array(register.resets)
-    tones = Tones(device, _TABLE_LEVELS_DBFS)
+    peaks = _TABLE_PEAKS * design.nominal_taps_v[-1] / design.full_scale_v
+    tones = Tones(device, 20 * np.log10(peaks))
     raw = tones.capture(Output.RAW)
     stable = ~(raw >> design.flashes).any(axis=1)
     levels = np.bitwise_count(raw[stable])
