@@ -6,7 +6,7 @@ serves any one-bit modulator.
 
 import math
 from enum import IntEnum
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
@@ -85,8 +85,8 @@ class Opamp(Section):
         return self.white_v * math.sqrt(math.pi / 2 * self.closed_loop_hz(load))
 
 
-def _farads(default: float, doc: str) -> float:
-    return parameter(default, doc, ge=1e-18, le=1e-6)  # type: ignore[no-any-return]
+def _farads(default: float, doc: str) -> Any:
+    return parameter(default, doc, ge=1e-18, le=1e-6)
 
 
 class Loop(Section):
@@ -168,6 +168,13 @@ class OneBitDesign(Design):
     @property
     def frame_cycles(self) -> int:
         return self.clock.high_cycles + self.clock.low_cycles
+
+    def timing_for_period(self, cycles: int) -> dict[str, Any]:
+        """A square modulator clock that fills the period, unless `[clock]` gives another shape."""
+        if self.frame_cycles > Clock().high_cycles + Clock().low_cycles:
+            return {}
+        cycles = min(cycles, 2 * ((1 << PHASE_BITS) - 1))
+        return {"clock.high_cycles": cycles // 2, "clock.low_cycles": cycles - cycles // 2}
 
     @property
     def converter_pins(self) -> dict[str, int]:

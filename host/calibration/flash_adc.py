@@ -1,5 +1,6 @@
 """The stochastic flash ADC's table: learnt from one chip, or worked out for all of them."""
 
+import math
 from typing import cast
 
 import numpy as np
@@ -62,8 +63,10 @@ def histogram(device: Device) -> Fit:
 def inverse_gaussian(device: Device) -> Fit:
     """The inverse of the design's law. It needs no source, and is the same for every chip."""
     design = cast(FlashAdcDesign, device.design)
-    ends = design.expected_count([-design.code_span_v / 2, design.code_span_v / 2])
-    return _fit(design, _inverse_law(design), int(np.floor(ends[0])), int(np.ceil(ends[1])))
+    low, high = design.expected_count([-design.code_span_v / 2, design.code_span_v / 2])
+    # How many stuck comparators are high differs from chip to chip, and moves the count's rails.
+    margin = 3 * math.sqrt(design.flash.stuck * design.flash.comparators / 4)
+    return _fit(design, _inverse_law(design), math.floor(low + margin), math.ceil(high - margin))
 
 
 def _inverse_law(design: FlashAdcDesign) -> NDArray[np.float64]:
@@ -80,7 +83,7 @@ def _middles(edges: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def _fit(design: FlashAdcDesign, table_v: NDArray[np.float64], low: int, high: int) -> Fit:
     codes = np.round(table_v / design.volts_per_code).clip(*design.registers["table"].limits)
-    high = min(high, design.flash.comparators)
+    low, high = np.clip([low, high], 0, design.flash.comparators).tolist()
     return Fit({"clip_low": low, "clip_high": high, "table": codes.astype(int).tolist()})
 
 
