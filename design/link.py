@@ -17,6 +17,7 @@ from enum import IntFlag
 from typing import TYPE_CHECKING
 
 from stochadc.design.back_end import SAMPLE_BITS
+from stochadc.design.errors import StochadcError
 from stochadc.design.registers import LINK_BASE, Access, Register
 
 if TYPE_CHECKING:
@@ -104,7 +105,7 @@ def link_registers(design: "Design", *, depth: int = QUEUE_DEPTH) -> list[Regist
         Register(
             "frame_cycles",
             LINK_BASE + 2,
-            design.frame_cycles.bit_length(),
+            24,
             "Clock cycles that a conversion takes, with the registers as they are after reset.",
             read_only,
             reset=design.frame_cycles,
@@ -197,12 +198,26 @@ def link_registers(design: "Design", *, depth: int = QUEUE_DEPTH) -> list[Regist
     ]
 
 
-def board_registers(clock_hz: float = 0, baud: float = 0, board: int = 0) -> list[Register]:
+def conversion_period(design: "Design", clock_hz: float, least: int) -> int:
+    """The `period` that comes nearest to the design's sample rate, but no less than `least`."""
+    period = max(round(clock_hz / design.sample_rate_hz), least)
+    if period >> PERIOD_BITS:
+        raise StochadcError(
+            f"sample_rate_hz = {design.sample_rate_hz:g} is too slow for a clock of "
+            f"{clock_hz / 1e6:g} MHz. Raise it to {(int(clock_hz) >> PERIOD_BITS) + 1} or more."
+        )
+    return period
+
+
+def board_registers(
+    board: int = 0, clock_hz: float = 0, baud: float = 0, period: int = 0
+) -> list[Register]:
     """The constants by which an FPGA top describes itself to the host."""
     constants = (
         ("board", len(Board), "The analog side is emulated; the FPGA itself is simulated.", board),
         ("clock_hz", 32, "Frequency of the clock.", round(clock_hz)),
         ("baud", 32, "Bits per second on the UART.", round(baud)),
+        ("built_period", PERIOD_BITS, "The `period` that the top was built for.", period),
     )
     return [
         Register(

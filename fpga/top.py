@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from stochadc.design.base import Design
-from stochadc.design.link import Board, Flags, board_registers
+from stochadc.design.link import Board, Flags, board_registers, conversion_period
 from stochadc.rtl.interfaces import inputs, outputs
 from stochadc.rtl.peripheral import Peripheral, share_bus
 from stochadc.rtl.uart_link import UartLink
@@ -19,8 +19,8 @@ class Top(wiring.Component):
     `emulator` is a component with the design's analog pins as inputs, its comparator pins as
     outputs, and a `bus`. With None, those pins are ports of the top instead; the comparator pins
     are then taken as synchronous. The host can read `clock_hz`, `baud`, whether there is an
-    emulator and whether the top is `virtual`, which is to say simulated. It sets the conversion
-    period itself, to `clock_hz` over the design's sample rate or to `frame_cycles` if more.
+    emulator and whether the top is `virtual`, which is to say simulated. It converts at the
+    rate nearest to the design's that the clock allows, or at a lower one if asked.
 
     rx, tx   the UART, 8N1, idle high; `rx` may be asynchronous
     busy     for an LED: conversions are running
@@ -40,7 +40,9 @@ class Top(wiring.Component):
         self._design, self._emulator = design, emulator
         board = Board.EMULATED * (emulator is not None) | Board.VIRTUAL * virtual
         self._link = UartLink(design, clock_hz=clock_hz, baud=baud)
-        self._peripheral = Peripheral(design, constants=board_registers(clock_hz, baud, board))
+        period = conversion_period(design, clock_hz, design.frame_cycles)
+        constants = board_registers(board, clock_hz, baud, period)
+        self._peripheral = Peripheral(design, constants=constants)
         pins = {**outputs(design.analog_pins), **inputs(design.comparator_pins)}
         super().__init__(
             {

@@ -7,7 +7,7 @@ from amaranth import Cat, Module, Mux, ResetInserter, Signal, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from stochadc.design.back_end import SAMPLE_BITS
+from stochadc.design.back_end import MAX_CHANNELS, SAMPLE_BITS
 from stochadc.design.base import Design
 from stochadc.design.link import INDEX_BITS, QUEUE_DEPTH, Flags, link_registers
 from stochadc.design.registers import Register, RegisterMap
@@ -38,7 +38,7 @@ def queue_port(design: Design, depth: int = QUEUE_DEPTH) -> wiring.Signature:
     item = data.StructLayout(
         {
             "value": signed(max(SAMPLE_BITS, design.code_bits, design.raw_bits + 1)),
-            "channel": range(design.back_end.channel_count),
+            "channel": range(MAX_CHANNELS),
             "clip": 1,
             "index": INDEX_BITS,
         }

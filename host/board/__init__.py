@@ -1,0 +1,1 @@
+"""FPGA boards, real or virtual, over a serial port."""

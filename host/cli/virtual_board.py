@@ -1,0 +1,25 @@
+import sys
+from contextlib import suppress
+from typing import Annotated
+
+from typer import Option
+
+from stochadc.host import api
+from stochadc.host.cli import shared
+
+
+def command(
+    design: shared.Design,
+    seed: shared.Seed = 0,
+    baud: Annotated[
+        int | None, Option(metavar="N", help="The UART's rate. Default: a quarter of the clock.")
+    ] = None,
+    settings: shared.Set = None,
+) -> None:
+    """Simulate a board, and print its serial port. It runs until Ctrl-C."""
+    overrides = shared.overrides(settings)
+    with api.VirtualBoard(design, seed=seed, baud=baud, overrides=overrides) as board:
+        with suppress(KeyboardInterrupt):
+            print(board.port, flush=True)
+            print("Give that to --port in another terminal. Ctrl-C stops it.", file=sys.stderr)
+            board.wait()
