@@ -76,8 +76,9 @@ def test(session: Session, request: Request) -> Result:
 
 def _check(design: Design, request: Request) -> None:
     if design.back_end.channel_count < 2:
-        fixed = design.front_end and design.front_end.channels > 1
-        fix = "--set front_end.mode=scan" if fixed else "afe4, or --set front_end.channels=4"
+        fix = "a design with a multiplexer, such as afe4"
+        if front_end := design.front_end:
+            fix = f"--set front_end.mode=scan --set front_end.channels={max(front_end.channels, 2)}"
         raise StochadcError(f"Crosstalk needs two channels, and {design.name} has one. Use {fix}.")
     if request.frequency_hz and request.frequency_hz >= design.output_rate_hz / 2:
         raise StochadcError(

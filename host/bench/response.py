@@ -38,13 +38,15 @@ class _Response:
 
     def figures(self) -> dict[str, Any]:
         design, mean_db = self.design, self.mean_db
-        expected_db = _expected_db(design, self.hertz)
+        expected = _expected(design, self.hertz)
+        expected_db = decibels(expected)
         passband = (self.hertz <= electrodes.passband_hz(design)) & (expected_db >= -3.02)
-        errors_db = np.abs(decibels(self.gains[passband]) - expected_db[passband, None])
+        errors = self.gains[passband] / expected[passband, None]
         return {
             "gain_db": float(mean_db.max() + decibels(SignalPath(design).gain)),
             "cutoff_hz": self._cutoff_hz(),
-            "passband_error_db": float(errors_db.max()) if passband.any() else math.nan,
+            "passband_error_db": _worst(decibels(errors)),
+            "passband_phase_error_deg": _worst(np.angle(errors, deg=True)),
             "frequencies_hz": self.hertz.tolist(),
             "response_db": mean_db.tolist(),
             "phase_deg": np.angle(self.gains.mean(axis=1), deg=True).tolist(),
@@ -74,7 +76,7 @@ def test(session: Session, request: Request) -> Result:
     if math.isfinite(cutoff_hz := figures["cutoff_hz"]):
         result.headlines.append(Headline("Bandwidth", *si_parts(cutoff_hz, "Hz", 3), "3 dB down"))
     if math.isfinite(error_db := figures["passband_error_db"]):
-        note = "from the expected response, at worst"
+        note = f"and {figures['passband_phase_error_deg']:.2f}° from the expected, at worst"
         result.headlines.append(Headline("Passband error", f"{error_db:.3f}", "dB", note))
 
     curves = [_curve(CHOPPING_NAMES[SignalPath(design).chopping], found)]
@@ -85,7 +87,7 @@ def test(session: Session, request: Request) -> Result:
         group = figures.setdefault("chopping", {}) if key in CHOPPING_NAMES else figures
         group[key] = theirs.figures()
     hertz = np.geomspace(found.hertz[0] / 1.2, found.hertz[-1] * 1.2, 199)
-    expected_db = np.maximum(_expected_db(design, hertz), _FLOOR_DB)
+    expected_db = np.maximum(decibels(_expected(design, hertz)), _FLOOR_DB)
     curves.append(Curve("expected", hertz, expected_db + decibels(SignalPath(design).gain)))
     errors = found.mean_db - figures["expected_db"]
     shown = np.asarray(figures["expected_db"]) > -20
@@ -151,10 +153,15 @@ def _frequencies(design: Design, request: Request, count: int) -> NDArray[np.flo
     return np.unique(halves / 2 + np.clip(rest, 1 / count, 0.5 - 1 / count)) * rate
 
 
-def _expected_db(design: Design, hertz: NDArray[np.float64]) -> NDArray[np.float64]:
+def _expected(design: Design, hertz: NDArray[np.float64]) -> NDArray[np.complex128]:
+    """H(z) times the amplifier's response, less the delays that the samples' times allow for."""
     path = SignalPath(design)
     decimator = design.back_end.response(hertz / design.sample_rate_hz)
-    return np.asarray(decibels(decimator * path.response(hertz) / path.gain))
+    return decimator * path.response(hertz) * np.exp(2j * np.pi * hertz * path.delay_s) / path.gain
+
+
+def _worst(errors: NDArray[np.float64]) -> float:
+    return float(np.abs(errors).max()) if errors.size else math.nan
 
 
 def _rivals(design: Design) -> list[tuple[str, str, dict[str, Any]]]:
