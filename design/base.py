@@ -165,6 +165,10 @@ class Design(Section):
         """Conversions after a restart that a bench test throws away."""
         return 0
 
+    def timing_for_period(self, cycles: int) -> dict[str, Any]:
+        """Changes of role "timing" that suit real pins when conversions are `cycles` apart."""
+        return {}
+
     # What follows from that.
 
     @property

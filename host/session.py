@@ -14,9 +14,9 @@ from stochadc.design.base import Design
 from stochadc.design.errors import StochadcError, suggest
 from stochadc.design.loader import DesignSource, design_files, load_design
 from stochadc.design.registers import Output
-from stochadc.host.calibration import Calibration, calibrate_device, method_names
+from stochadc.host.calibration import Calibration, calibrate_device
+from stochadc.host.calibration.choice import CalibrationSource, choose_calibration
 from stochadc.host.calibration.methods import NONE
-from stochadc.host.calibration.record import FILE_NAME
 from stochadc.host.correction import HostBackEnd, correct_on_host
 from stochadc.host.progress import progress
 from stochadc.host.repeat import repeat_command
@@ -40,7 +40,7 @@ class Options(TypedDict, total=False):
     """Which noise; by default it follows from `seed`."""
     overrides: Mapping[str, Any] | None
     """Parameters to change, by dotted key."""
-    calibration: str | Path | Calibration | None
+    calibration: CalibrationSource
     """A method's name, a calibration or its file, or "none". By default, the best method."""
     waves: bool
     """Also give `waves.vcd`, with the first conversions."""
@@ -76,7 +76,10 @@ class Session:
                 f"There is no engine '{self.engine}'. {suggest(self.engine, ENGINES)}"
             )
         check_seeds(self.seed, self.noise_seed)
-        self.chosen_calibration = self._choose(options.get("calibration"))
+        choice = choose_calibration(self.design, options.get("calibration"), {"seed": self.seed})
+        self.inputs += choice.files
+        self.warnings += choice.warnings
+        self.chosen_calibration = choice.calibration
         """A calibration that was given, or the name of the method that will make one."""
         self._calibration = self.chosen_calibration
 
@@ -188,25 +191,6 @@ class Session:
     def __exit__(self, *exception: object) -> None:
         if self._device is not None:
             self._device.close()
-
-    def _choose(self, choice: str | Path | Calibration | None) -> str | Calibration:
-        methods = method_names(self.design)
-        if choice is None:
-            return methods[0]
-        if isinstance(choice, str) and choice in methods:
-            return choice
-        origin = "The calibration"
-        if not isinstance(choice, Calibration):
-            path = Path(choice)
-            if not path.suffix and not path.exists():
-                raise StochadcError(
-                    f"--calibration '{choice}' is neither a file nor a method of "
-                    f"{self.design.name}. {suggest(str(choice), methods)}"
-                )
-            origin, choice = str(path), Calibration.load(path)
-            self.inputs.append(path / FILE_NAME if path.is_dir() else path)
-        self.warnings += choice.check(self.design, {"seed": self.seed}, origin)
-        return choice
 
     def _open(self, engine: str | Engine, **options: Any) -> SimulatedDevice:
         seeds = {"seed": self.seed, "noise_seed": self.noise_seed}

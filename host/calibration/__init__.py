@@ -7,7 +7,7 @@ Each kind of converter has a module here, named after it, with:
 and, where they apply:
 
 - `SLOW`: the methods that take too long to be run unasked in a comparison;
-- `correct_on_host(design, coefficients, raw)`, if a method leaves host coefficients;
+- `ON_HOST`, the methods that leave host coefficients, and `correct_on_host(design, host, raw)`;
 - `DATA_METHODS`: functions from (design, inputs_v, raw) to a `Fit`, for a user's bench data;
 - `compare_thresholds(device, points)`, for the bench test `thresholds`.
 """

@@ -75,7 +75,8 @@ def apply_sign(
     if low < 0:
         if signed is False:
             raise StochadcError(
-                f"{label} holds {low:.0f}, so it is not unsigned. Drop that option."
+                f"{label} holds {low:.0f}, so it is not unsigned. "
+                "Drop --unsigned, or give a file of raw words."
             )
         if bits and max(-low - 1, high) >= 2 ** (bits - 1):
             raise _too_wide(label, low, high, bits)
