@@ -18,12 +18,8 @@ to, since conversions may be any number of cycles apart.
 It has to meet 24 MHz on an iCE40 UP5K, which is two additions or a RAM and one addition per cycle,
 in about 2,000 logic cells, 14 RAM blocks of 256 × 16 bits and 4 multipliers. Give a multiplier a
 register on each side. `blocks/` has tables, noise, a flash and a DAC; `ssa` is the worked example.
-
-The front end is likewise the module in `front_ends/` that is named after the design's back end.
 """
 
-from importlib import import_module
-from types import ModuleType
 from typing import Any
 
 from amaranth import Module, Signal
@@ -34,6 +30,7 @@ from stochadc.design.base import Design
 from stochadc.design.emulator import Source, emulator_registers
 from stochadc.design.loader import load_design
 from stochadc.design.registers import WORD_MASK
+from stochadc.fpga.emulators.blocks.front_end import LEFT_OUT, FrontEnd
 from stochadc.fpga.emulators.blocks.waveform import Waveform
 from stochadc.models.analog.noise import Seeds
 from stochadc.rtl.bus import BUS, RegisterBank
@@ -47,12 +44,8 @@ def for_emulator(design: Design) -> Design:
 
 def left_out(design: Design) -> list[str]:
     """The keys of the analog effects that `design` has and its emulator does not."""
-    keys = {*design.part("fpga.emulators").LEFT_OUT, *_front_end(design).LEFT_OUT}
+    keys = {*design.part("fpga.emulators").LEFT_OUT, *LEFT_OUT}
     return [key for key, value, _ in design.walk() if key in keys and value]
-
-
-def _front_end(design: Design) -> ModuleType:
-    return import_module(f"{__name__}.front_ends.{design.back_end.module}")
 
 
 class Emulator(wiring.Component):
@@ -79,7 +72,7 @@ class Emulator(wiring.Component):
 
         m.submodules.waveform = waveform = Waveform(described.pop("emulator_waveform"))
         m.submodules.registers = registers = RegisterBank(described.values())
-        m.submodules.front_end = front_end = _front_end(design).FrontEnd(
+        m.submodules.front_end = front_end = FrontEnd(
             design, chip / "front end", noise / "front end"
         )
         m.submodules.converter = converter = design.part("fpga.emulators").Converter(

@@ -85,10 +85,19 @@ class OnesAdder(wiring.Component):
             for pair in range(pairs):
                 a, b = counts[2 * pair : 2 * pair + 2]
                 carry = spare[pair] if pair < len(spare) else Const(0, 1)
-                sums.append((a + b + carry)[: min(len(a) + 1, width)])
+                sums.append(_add(a, b, carry)[: min(len(a) + 1, width)])
             rest = spare[min(pairs, len(spare)) :]
             return [*sums, *counts[2 * pairs :], rest]
 
         leaves = len(self.bits) // 2 + 1
         depth = max((leaves - 1).bit_length(), 1)
         return [*self.bits[:leaves], self.bits[leaves:]], [add_pairs] * depth
+
+
+def _add(a: Value, b: Value, carry: Value) -> Value:
+    """a + b + carry, in a form that synthesis leaves as one ripple adder."""
+    if len(a) == 1:
+        # Getting on and off a carry chain costs more than a full adder does.
+        return Cat(a ^ b ^ carry, a & b | carry & (a | b))
+    # A sum of sums would be merged with its neighbours, and come out as a Wallace tree.
+    return (Cat(carry, a) + Cat(carry, b))[1:]

@@ -2,7 +2,7 @@
 
 from amaranth import signed
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.lib.wiring import In
 
 from stochadc.design.base import Design
 from stochadc.design.emulator import INPUT_BITS
@@ -18,14 +18,4 @@ def converter_ports(design: Design) -> dict[str, wiring.Member]:
         **outputs(design.comparator_pins),
         "input": In(VOLTAGE),
         "restart": In(1),
-    }
-
-
-def front_end_ports(design: Design) -> dict[str, wiring.Member]:
-    """`output` is the converter's input. `frame` is high when the converter samples it."""
-    return {
-        **inputs(design.back_end.pins),
-        "frame": In(1),
-        "restart": In(1),
-        "output": Out(VOLTAGE),
     }

@@ -33,15 +33,26 @@ def count_statistics(
 
 
 def thermometer(count: Value, width: int) -> Value:
-    """`width` bits of which the lowest `count` are high. Each is one gate on a row and a column."""
-    columns = 1 << len(count) // 2
-    column, row = count[: len(count) // 2], count[len(count) // 2 :]
-    partial = Cat(column > place for place in range(columns))
-    rows = (
-        (row > index).replicate(columns) | (row >= index).replicate(columns) & partial
-        for index in range(math.ceil(width / columns))
-    )
-    return Cat(rows)[:width]
+    """`width` bits of which the lowest `count` are high. For counts of up to about six bits."""
+    # Truth tables rather than comparisons, which would each become a carry chain.
+    counts = 1 << len(count)
+    tables = (Const(-2 << place & (1 << counts) - 1, counts) for place in range(width))
+    return Cat(table.bit_select(count, 1) for table in tables)
+
+
+def _wide_thermometer(m: Module, count: Value, width: int) -> Value:
+    """The same in rows and columns, so that each bit is one gate."""
+    column_bits = len(count) // 2
+    columns = 1 << column_bits
+    partial, full = Signal(columns), Signal(math.ceil(width / columns))
+    m.d.comb += [
+        partial.eq(thermometer(count[:column_bits], columns)),
+        full.eq(thermometer(count[column_bits:], len(full))),
+    ]
+    rows = zip(full, [Const(1), *full], strict=False)
+    return Cat(
+        is_full.replicate(columns) | begun.replicate(columns) & partial for is_full, begun in rows
+    )[:width]
 
 
 class FlashArray(wiring.Component):
@@ -105,6 +116,8 @@ class FlashArray(wiring.Component):
         drawn = Signal(signed(comparators.bit_length() + 2), reset_less=True)
         m.d.sync += drawn.eq((word[_SPREAD_BITS:] + scatter).shift_right(_MEAN_FRACTION_BITS))
         latches = Signal(comparators, reset_less=True)
-        m.d.sync += latches.eq(Mux(drawn[-1], Const(0), thermometer(drawn[:-1], comparators)))
+        m.d.sync += latches.eq(
+            Mux(drawn[-1], Const(0), _wide_thermometer(m, drawn[:-1], comparators))
+        )
         m.d.comb += self.bits.eq(latches)
         return m
