@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochadc.design.base import Design
-from stochadc.design.errors import StochadcError, suggest
+from stochadc.design.errors import StochadcError
 from stochadc.design.loader import DesignSource, design_files, load_design
 from stochadc.host.bench_table import BenchTable, misfits, not_a_word, read_bench_table
 from stochadc.host.calibrate import calibration_result
 from stochadc.host.calibration import Calibration, Fit
+from stochadc.host.calibration.choice import choose_calibration
 from stochadc.host.calibration.record import FILE_NAME
 from stochadc.host.correction import correct_on_host
 from stochadc.host.repeat import flags, repeat_command
@@ -61,12 +62,17 @@ def calibrate_from_data(
     inputs = [*design_files(design), data]
     methods = _data_methods(resolved)
     name, earlier = next(iter(methods)), {}
-    if isinstance(calibration, str) and calibration in methods:
-        name = calibration
-    elif calibration is not None:
-        hint = f"nor a method that works from data. {suggest(str(calibration), methods)}"
-        before = _load(resolved, calibration, inputs, hint)
-        name, earlier = before.method if before.method in methods else name, before.registers
+    if calibration is not None:
+        choice, files, _ = choose_calibration(resolved, calibration, None)
+        inputs += files
+        if isinstance(choice, Calibration):
+            name, earlier = choice.method if choice.method in methods else name, choice.registers
+        elif choice in methods:
+            name = choice
+        else:
+            raise StochadcError(
+                f"--calibration {choice} does not work from data. Choose from: {', '.join(methods)}."
+            )
     if out is not None:
         check_out(out, inputs, [FILE_NAME])
 
@@ -127,9 +133,14 @@ def apply_calibration(
         StochadcError: A file or an option cannot be used; the message says what to change.
     """
     resolved, file = load_design(design, overrides), Path(file).expanduser()
-    inputs = [*design_files(design), file]
     _corrector(resolved)
-    found = _load(resolved, calibration, inputs, "nor a folder. Give a calibration.json.")
+    found, files, _ = choose_calibration(resolved, calibration, None)
+    if not isinstance(found, Calibration):
+        raise StochadcError(
+            f"--calibration {found} is a method, and raw words need a calibration.json. "
+            "Make one with 'stochadc calibrate'."
+        )
+    inputs = [*design_files(design), file, *files]
     if out is not None:
         check_out(out, inputs, ["samples.npz", CODES_FILE])
 
@@ -196,21 +207,6 @@ def _correct(
         return correct_on_host(design, host, raw)
     resets = {register.name: register.reset for register in design.registers}
     return _corrector(design)(design, resets | dict(registers), raw)
-
-
-def _load(
-    design: Design, choice: str | Path | Calibration, inputs: list[Path], hint: str
-) -> Calibration:
-    """A calibration that fits the design. Its file, if it has one, joins `inputs`."""
-    origin = "The calibration"
-    if not isinstance(choice, Calibration):
-        path = Path(choice).expanduser()
-        if not path.suffix and not path.exists():
-            raise StochadcError(f"--calibration '{choice}' is neither a file {hint}")
-        origin, choice = str(path), Calibration.load(path)
-        inputs.append(path / FILE_NAME if path.is_dir() else path)
-    choice.check(design, None, origin)
-    return choice
 
 
 def _screened(design: Design, table: BenchTable) -> BenchTable:

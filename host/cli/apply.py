@@ -10,7 +10,7 @@ from stochadc.host.cli import shared
 def command(
     design: shared.Design,
     file: Annotated[Path, Argument(metavar="FILE", help="Raw words, one a conversion.")],
-    calibration: Annotated[Path, Option(metavar="FILE", help="A calibration.json, or its folder.")],
+    calibration: Annotated[str, Option(metavar="FILE", help="A calibration.json, or its folder.")],
     column: Annotated[
         str | None, Option(metavar="NAME", help="Which column, by name or by number from 1.")
     ] = None,

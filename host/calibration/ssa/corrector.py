@@ -15,7 +15,7 @@ from stochadc.host.report import Curve, Plot, curves_plot
 # What is believed before any data, as standard deviations. These decide only what the data
 # leaves open: they carry the table straight on where no residue reached it, and keep the nominal
 # weight of a bit that never changed.
-_WEIGHT_LSB = 16.0
+_WEIGHT_LSB = 0.2  # of the lowest bit; it grows as the root of the weight, as mismatch does
 _BEND_SEGMENTS = 0.4
 _SLOPE_SEGMENTS = 30.0
 
@@ -56,9 +56,10 @@ def prior(design: SsaDesign) -> tuple[Floats, Floats]:
         ]
     )
     _, weights, knots = parts(design, np.eye(len(nominal)))
+    spreads_v = _WEIGHT_LSB * design.lsb_v * 2 ** (np.arange(design.dac.bits) / 2)
     beliefs = np.vstack(
         [
-            weights / (_WEIGHT_LSB * design.lsb_v),
+            weights / spreads_v[:, None],
             np.diff(knots, 2, axis=0) / (_BEND_SEGMENTS * segment_v),
             np.diff(knots, axis=0) / (_SLOPE_SEGMENTS * segment_v),
             # The middle knot stays at zero, or the offset could trade against all of them.

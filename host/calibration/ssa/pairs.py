@@ -75,8 +75,7 @@ def collect_pairs(device: Device, source: Source, most_conversions: int) -> Inte
             device.write("pair_step", int(size * scatter.choice([-1, 1])))
             pairs = device.convert(source(first, _BURST) * design.full_scale_v).reshape(-1, 2)
             bursts.append(pairs)
-            carries = _carries(design, pairs)
-            crossings += np.bincount(carries[carries >= 0], minlength=len(crossings))
+            crossings += _crossings(design, pairs[_usable(design, pairs)])
             if crossings.min() >= WANTED_PAIRS:
                 break
     device.write("pair_step", device.registers["pair_step"].reset)
@@ -85,20 +84,17 @@ def collect_pairs(device: Device, source: Source, most_conversions: int) -> Inte
 
 def fit_pairs(design: SsaDesign, pairs: Integers) -> Fit:
     """The corrector's registers from raw words in shape (pairs, 2), and from nothing else."""
-    carries = _carries(design, pairs)
-    crossings = np.bincount(carries[carries >= 0], minlength=design.dac.bits)
-    # The pairs are chosen by their codes alone, so the choice cannot favour some noise.
-    chosen = np.concatenate(
-        [
-            pairs[carries == bit][:: max(1, -(-count // _MOST_PAIRS))]
-            for bit, count in enumerate(crossings)
-        ]
-    )
+    usable = pairs[_usable(design, pairs)]
+    blocks = np.array_split(usable, 1 + len(usable) // _BLOCK)
+    crossings = np.sum([_crossings(design, block) for block in blocks], axis=0)
+    # Pairs are thinned by their codes alone, so the choice cannot favour some noise.
+    highest = np.frexp(np.bitwise_xor(*split_raw(design, usable)[0].T))[1] - 1
+    groups = (usable[highest == bit] for bit in range(design.dac.bits))
+    chosen = np.concatenate([group[:: 1 + len(group) // _MOST_PAIRS] for group in groups])
     aside = np.arange(len(chosen)) % _HELD_OUT_EVERY == 1
-    parameters = None
-    for _ in range(1 + _REFINEMENTS):
+    parameters = _solve(design, chosen[~aside], None)
+    for _ in range(_REFINEMENTS):
         parameters = _solve(design, chosen[~aside], parameters)
-    assert parameters is not None
 
     codes = split_raw(design, pairs[:, 0])[0]
     coverage = float((codes.max() - codes.min()) / design.top_code)
@@ -123,12 +119,16 @@ def fit_pairs(design: SsaDesign, pairs: Integers) -> Fit:
     return fit
 
 
-def _carries(design: SsaDesign, pairs: Integers) -> NDArray[np.int64]:
-    """The highest bit in which each pair's codes differ, or −1 for a pair that is of no use."""
+def _usable(design: SsaDesign, pairs: Integers) -> NDArray[np.bool_]:
     codes = split_raw(design, pairs)[0]
-    highest = np.frexp(codes[:, 0] ^ codes[:, 1])[1] - 1
-    unusable = at_rail(design, pairs) | (codes == 0) | (codes == design.top_code)
-    return np.where(unusable.any(axis=1), -1, highest)
+    return np.all(~at_rail(design, pairs) & (codes > 0) & (codes < design.top_code), axis=1)
+
+
+def _crossings(design: SsaDesign, pairs: Integers) -> NDArray[np.int64]:
+    """For each bit, how many pairs have a carry into that bit between their codes."""
+    bits = np.arange(design.dac.bits)
+    carries_below = (split_raw(design, pairs)[0][..., None] + (1 << bits)) >> (bits + 1)
+    return np.sum(carries_below[:, 0] != carries_below[:, 1], axis=0)
 
 
 def _solve(design: SsaDesign, pairs: Integers, earlier: Floats | None) -> Floats:
