@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 
 from stochadc.design.back_end import COMPENSATOR_FRACTION_BITS, SAMPLE_BITS
 from stochadc.design.base import Design
-from stochadc.rtl.blocks.arithmetic import saturate
+from stochadc.rtl.blocks.arithmetic import saturate, times
 from stochadc.rtl.bus import RegisterBank
 from stochadc.rtl.interfaces import back_end_ports
 
@@ -64,7 +64,7 @@ class BackEnd(wiring.Component):
             oldest = self._previous(m, valid, middle)
             curvature = Signal(signed(SAMPLE_BITS + 2))
             valid, _ = self._stage(m, valid, curvature, (middle << 1) - value - oldest)
-            lift = (curvature * decimator.boost).shift_right(COMPENSATOR_FRACTION_BITS)
+            lift = times(curvature, decimator.boost).shift_right(COMPENSATOR_FRACTION_BITS)
             valid, lift = self._stage(m, valid, Signal(lift.shape(), name="lift"), lift)
             flat = Signal(signed(SAMPLE_BITS))
             # The taps have moved on by one, so the middle tap is now in `oldest`. Samples are at

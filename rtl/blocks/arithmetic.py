@@ -1,6 +1,6 @@
 """Small pieces of datapath."""
 
-from amaranth import Module, Mux, Shape, Signal, Value
+from amaranth import Const, Module, Mux, Shape, Signal, Value
 
 
 def saturate(value: Value, shape: Shape) -> Value:
@@ -20,3 +20,21 @@ def delayed(m: Module, value: Value, cycles: int, name: str) -> Value:
         m.d.sync += stage.eq(value)
         value = stage
     return value
+
+
+def times(value: Value, factor: int) -> Value:
+    """`value` × the constant `factor`, by the fewest shifts and additions."""
+    total: Value | None = None
+    shift = 0
+    terms = []
+    while factor:
+        # A run of ones is one subtraction and one addition: the canonical signed digits.
+        if digit := factor % 2 and 2 - factor % 4:
+            terms.append((digit, value.shift_left(shift)))
+        factor, shift = (factor - digit) // 2, shift + 1
+    for digit, term in reversed(terms):
+        if total is None:
+            total = term if digit > 0 else -term
+        else:
+            total = total + term if digit > 0 else total - term
+    return Const(0) if total is None else total

@@ -96,8 +96,12 @@ class OnesAdder(wiring.Component):
 
 def _add(a: Value, b: Value, carry: Value) -> Value:
     """a + b + carry, in a form that synthesis leaves as one ripple adder."""
-    if len(a) == 1:
-        # Getting on and off a carry chain costs more than a full adder does.
-        return Cat(a ^ b ^ carry, a & b | carry & (a | b))
+    if len(a) <= 2:
+        # Getting on and off a carry chain costs as much as two full adders do.
+        bits = []
+        for x, y in zip(a, [*b, Const(0)], strict=False):
+            bits.append(x ^ y ^ carry)
+            carry = x & y | carry & (x | y)
+        return Cat(*bits, carry)
     # A sum of sums would be merged with its neighbours, and come out as a Wallace tree.
     return (Cat(carry, a) + Cat(carry, b))[1:]

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal, signed
+from amaranth import Module, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -41,7 +41,8 @@ class DynamicThreshold(wiring.Component):
     These are D_th, D_std and D_j in Tani et al. 2017. The sum follows the search, one addition
     for each decision, and is wide enough never to wrap.
 
-    Latency: `threshold` changes on the same edge as the trial code.
+    Latency: `threshold` changes in the same cycle as the trial code. Its one adder works while
+    the ones adder does.
     """
 
     def __init__(self, bits: int, width: int) -> None:
@@ -61,18 +62,17 @@ class DynamicThreshold(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         kept = Signal.like(self.threshold)
-        next_step = Signal.like(self.base)
-        with m.Switch(self.index):
-            for bit in range(1, self._bits):
-                with m.Case(bit):
-                    m.d.comb += next_step.eq(self.steps[bit - 1])
-
+        step = Signal.like(self.base)
+        m.d.comb += self.threshold.eq(kept + step)
         with m.If(self.load):
-            m.d.sync += [kept.eq(self.base), self.threshold.eq(self.base + self.steps[-1])]
+            m.d.sync += [kept.eq(self.base), step.eq(self.steps[-1])]
         with m.Elif(self.decide):
-            # `keep` arrives late in the cycle, so both sums are ready before it chooses.
-            m.d.sync += [
-                kept.eq(Mux(self.keep, self.threshold, kept)),
-                self.threshold.eq(Mux(self.keep, self.threshold + next_step, kept + next_step)),
-            ]
+            with m.If(self.keep):
+                m.d.sync += kept.eq(self.threshold)
+            with m.Switch(self.index):
+                for bit in range(1, self._bits):
+                    with m.Case(bit):
+                        m.d.sync += step.eq(self.steps[bit - 1])
+                with m.Default():
+                    m.d.sync += step.eq(0)
         return m
