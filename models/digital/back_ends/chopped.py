@@ -13,11 +13,11 @@ from stochadc.models.jit import kernel
 
 
 class _Scan(NamedTuple):
-    """The settings in force: `count` channels in turn, from `home`."""
+    """The settings in force: so many `channels` in turn, from `home`."""
 
     fixed: bool
     home: int
-    count: int
+    channels: int
     chopping: int
     delay: int
 
@@ -50,7 +50,7 @@ class BackEnd(BackEndTwin):
         data, channels = np.empty(len(codes), np.int32), np.empty(len(codes), np.uint8)
         produced = 0
         for scan, slot, length in self._stretches:
-            shape = (scan.home, scan.count, scan.chopping, self._ratio, self._width)
+            shape = (scan.home, scan.channels, scan.chopping, self._ratio, self._width)
             outputs = (data[produced:], channels[produced:])
             produced += _decimate(self._sums, slot - scan.delay, *shape, codes[:length], *outputs)
             codes = codes[length:]
@@ -68,7 +68,7 @@ class BackEnd(BackEndTwin):
 
     def _advance(self, conversions: int) -> NDArray[np.uint32]:
         scan = self._scan
-        slots = (self._slot + np.arange(2 * scan.count)) % (2 * scan.count)
+        slots = (self._slot + np.arange(2 * scan.channels)) % (2 * scan.channels)
         turn = np.column_stack([slots & scan.chopping, 1 << (scan.home + slots // 2)])
         self._stretches.append((scan, self._slot, conversions))
         self._slot += conversions
