@@ -149,6 +149,8 @@ def _range_warnings(design: Design, signal: Signal) -> list[str]:
     for name, mean, low, high in zip(
         signal.names, signal.mean_v, signal.min_v, signal.max_v, strict=True
     ):
+        if design.amplifier.highpass_hz:
+            mean, low, high = 0.0, low - mean, high - mean
         if (peak := max(-low, high)) <= limit:
             continue
         swing = max(mean - low, high - mean)
