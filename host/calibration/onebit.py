@@ -56,7 +56,7 @@ def _hold(device: Device, levels_v: ArrayLike) -> NDArray[np.float64]:
     skip = design.back_end.settling_samples - (-design.settling_conversions // period)
     codes = device.hold(levels_v, (skip + SAMPLES_PER_LEVEL) * period, Output.CORRECTED)
     samples = HostBackEnd(design).decimate(codes.ravel()).data.reshape(len(codes), -1)
-    return samples[:, skip:] * design.volts_per_sample
+    return np.asarray(samples[:, skip:] * design.volts_per_sample, float)
 
 
 METHODS = {"two_point": two_point}

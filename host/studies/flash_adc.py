@@ -84,11 +84,12 @@ def sndr_against_comparators(
     `sndr_db` is for the chips' mean error power, which is what the theory predicts.
     """
     designs = [_load(source, {"flash.comparators": size}) for size in sizes]
-    figures = _compare(designs, range(seed, seed + chips), points) | {"comparators": list(sizes)}
+    figures = _compare(designs, range(seed, seed + chips), points)
+    figures["comparators"] = list(sizes)
 
     def draw() -> "Figure":
         figure, (axes,) = panels(3.4)
-        entries = []
+        entries: list[tuple[Any, str]] = []
         for index, method in enumerate(LINEARISATIONS):
             series, shade = figures[method], colour(index)
             axes.fill_between(

@@ -162,6 +162,7 @@ def recording_noise(
 
     The error is taken against the signal as an ideal decimator would pass it. The slowest 1/f
     noise is all but constant over one recording, so the error about its mean is the sharper test.
+    The prediction is for the modulator alone, with a noiseless preamplifier.
     """
     design = _load(source)
     rate, gain = design.output_rate_hz, design.amplifier.gain
