@@ -42,10 +42,15 @@ def test(session: Session, request: Request) -> Result:
     slow = getattr(design.part("host.calibration"), "SLOW", ())
     others = [name for name in method_names(design) if name != own] if request.compare else []
     for name in others:
-        if name not in slow:
+        if name in slow:
+            continue
+        try:
             with session.variant(calibration=name) as other:
                 sweeps[name] = _sweep(other, levels, tones)[1]
                 warnings += [f"With '{name}': {each}" for each in other.calibration.warnings]
+        except StochadcError as error:
+            # A method that this design cannot use must not cost the user the result asked for.
+            warnings.append(f"'{name}' is left out of the comparison: {error}")
 
     figures = {"levels_dbfs": levels.tolist(), "tone_hz": tone.frequency_hz}
     figures |= {"bandwidth_hz": tone.bandwidth_hz, "points": tone.points}

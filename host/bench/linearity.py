@@ -54,7 +54,7 @@ def test(session: Session, request: Request) -> Result:
     if design.noise_shaped:
         caption += " The output is read after the decimator."
     if lsb_v > design.lsb_v:
-        caption += " More --points would resolve a finer LSB."
+        caption += " A longer ramp would resolve a finer LSB."
     result.sections = [linearity_plot("DNL and INL", curves, lsb, caption=caption)]
     return result
 

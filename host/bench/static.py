@@ -40,13 +40,14 @@ def read(session: Session, inputs_v: NDArray[np.float64]) -> Readings:
     design = session.design
     if not design.noise_shaped:
         codes = session.convert(inputs_v)
-        return Readings(inputs_v, codes * design.volts_per_code, codes)
+        return Readings(inputs_v, codes.astype(float) * design.volts_per_code, codes)
 
     back_end, period = design.back_end, design.back_end.period
     skip = back_end.settling_samples + math.ceil(design.settling_conversions / period)
     inputs_v = np.pad(inputs_v, (skip * period, 0), "edge")
     codes = session.convert(inputs_v)
-    measured_v = HostBackEnd(design).decimate(codes).data[skip:] * design.volts_per_sample
+    samples = HostBackEnd(design).decimate(codes).data[skip:]
+    measured_v = samples.astype(float) * design.volts_per_sample
 
     taps = back_end.taps
     first = round(back_end.first_sample_time(0) + skip * period - (len(taps) - 1) / 2)

@@ -101,7 +101,7 @@ def tick(state: Record, pins: Words, input_v: float, bits: Words) -> None:
         return
     frame(state, input_v, np.int64(pins[2]), pins[1] != 0)
     # The flashes follow one another in `bits` with no gaps, so they straddle its words.
-    waiting, length, filled = 0, 0, 0
+    waiting, length, filled = np.int64(0), 0, 0
     for tap in range(state.flash_count):
         strobe(state, tap)
         for word in range(state.flashes[tap].words):

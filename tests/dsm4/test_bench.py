@@ -95,3 +95,13 @@ def test_the_low_osr_example_sweeps_small_inputs():
     figures = measure("amplitude", ROOT / "examples" / "dsm4-osr8.toml", points=4096).figures
     assert figures["bandwidth_hz"] == 100e6 / 16
     assert figures["levels_dbfs"] == pytest.approx(np.linspace(-34, -20, 10))
+
+
+def test_a_method_that_refuses_is_left_out_with_a_warning(monkeypatch):
+    def refuse(device):
+        raise StochadcError("It needs more comparators.")
+
+    monkeypatch.setitem(load_design("dsm4").part("host.calibration").METHODS, "dwa", refuse)
+    result = measure("amplitude", points=4096)
+    assert list(result.figures["methods"]) == ["direct", "none"]
+    assert result.warnings == ["'dwa' is left out of the comparison: It needs more comparators."]

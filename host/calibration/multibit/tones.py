@@ -54,7 +54,7 @@ class Tones:
         words = self._device.burst(self._inputs_v, output).reshape(self._inputs_v.shape)
         return words[:, -len(self._window) :]
 
-    def in_band(self, records: NDArray[np.generic]) -> NDArray[np.complex128]:
+    def in_band(self, records: np.ndarray) -> NDArray[np.complex128]:
         """The band's bins along the last axis. A window keeps the shaped noise out of them."""
         return np.fft.rfft(records * self._window)[..., : self._top + 1]
 
