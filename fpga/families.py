@@ -125,7 +125,7 @@ class Ecp5(Family):
         return [f"--{chip}", "--package", package, "--speed", platform.speed]
 
     def pll_settings(self, input_hz: int) -> Iterator[PllSetting]:
-        for reference in range(1, input_hz // 3_125_000 + 1):
+        for reference in range(1, input_hz // 10_000_000 + 1):
             for feedback in range(1, 81):
                 output_hz = Fraction(input_hz * feedback, reference)
                 output = min(round(600e6 / output_hz), 128)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from stochadc.design.cache import cached_folder, digest
 from stochadc.design.errors import StochadcError
@@ -15,6 +16,10 @@ from stochadc.fpga.emulators.blocks.waveform import SCRATCH
 from stochadc.fpga.families import Family
 
 TOP = "top"
+
+_NO_CLOCK = "PACKER_GND_NET"
+_MULTIPLIER_NS = 10.0
+"""Our allowance for the way through an iCE40 multiplier, which nextpnr takes as nothing."""
 
 
 @dataclass(frozen=True)
@@ -138,11 +143,22 @@ def _too_full(usage: dict[str, tuple[int, int]]) -> bool:
 def _timing(folder: Path) -> tuple[float, tuple[str, str]]:
     """The highest clock, and the cells at the ends of the path that limits it."""
     report = json.loads((folder / "report.json").read_bytes())
-    clock, figures = min(report["fmax"].items(), key=lambda item: item[1]["achieved"])
-    path = next(
-        each["path"]
-        for each in report["critical_paths"]
-        if each["from"].endswith(clock) and each["to"].endswith(clock)
-    )
-    start, end = (re.split(r"_[A-Z]{2}|\$", step["to"]["cell"])[0] for step in (path[0], path[-1]))
-    return figures["achieved"] * 1e6, (start, end)
+    slowest = {}
+    for each in report["critical_paths"]:
+        ends = (_NO_CLOCK in each["from"], _NO_CLOCK in each["to"])
+        if "<async>" not in (each["from"], each["to"]):
+            names = [_cell(each["path"][0]), _cell(each["path"][-1])]
+            slowest[ends] = (sum(step["delay"] for step in each["path"]), *names)
+    paths = [slowest[False, False]]
+    if (into := slowest.get((False, True))) and (out_of := slowest.get((True, False))):
+        # nextpnr ends a path at an iCE40 multiplier that has no register, and starts another.
+        between = slowest[True, True][0] + _MULTIPLIER_NS if (True, True) in slowest else 0
+        paths.append((into[0] + _MULTIPLIER_NS + between + out_of[0], into[1], out_of[2]))
+    delay_ns, start, end = max(paths)
+    achieved_hz = min(clock["achieved"] for clock in report["fmax"].values()) * 1e6
+    return min(achieved_hz, 1e9 / delay_ns), (start, end)
+
+
+def _cell(step: dict[str, Any]) -> str:
+    """The signal that synthesis named a step's cell after."""
+    return re.split(r"_[A-Z]{2}|\$", step["to"]["cell"].lstrip("$"))[0]
