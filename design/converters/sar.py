@@ -26,7 +26,7 @@ TABLE_TIMEOUT_BITS = 20
 
 
 class Status(IntFlag):
-    """The bits of the register `status`."""
+    """The bits of the register `faults`."""
 
     READY_TIMEOUT = 1  # the comparator did not answer in time
     TABLE_TIMEOUT = 2  # an entry had fewer conversions than it should average
@@ -190,7 +190,7 @@ class StochasticSarDesign(SarDesign):
                 reset=self.sar.ready_timeout_cycles,
             ),
             Register(
-                "status",
+                "faults",
                 CONVERTER_BASE + 10,
                 len(Status),
                 "What has gone wrong. Write 1 to a bit to clear it.",

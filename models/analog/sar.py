@@ -7,12 +7,12 @@ import numpy as np
 
 from stochadc.design.converters.sar import TRIM_BITS, StochasticSarDesign
 from stochadc.models.analog import dac
-from stochadc.models.analog.noise import STREAM, Seeds, normal
+from stochadc.models.analog.noise import Seeds
+from stochadc.models.analog.noise_pool import POOL, POOL_SIZE, refill
 from stochadc.models.jit import Record, Words, jit, record_type
 
 _TRIMS = 1 << TRIM_BITS
 _MAX_BITS = 16
-_POOL = 2048
 _NEVER = 1 << 40
 _STUCK_V = {"stuck_low": -1e6, "stuck_high": 1e6}
 
@@ -24,7 +24,6 @@ STATE = record_type(
     input_gain=(np.float64, (_TRIMS, 3)),
     codes=np.int64,
     half_step=np.float64,
-    stream=STREAM,
     strobes=np.uint64,  # in one conversion
     drawn=np.uint64,
     noise=np.float64,
@@ -35,7 +34,7 @@ STATE = record_type(
     high=np.int64,
     delay=np.int64,  # cycles until the comparator is ready
     # Each decision waits for the one before. What can be done ahead of that chain is kept here.
-    pool=(np.float64, _POOL),  # offset plus noise, for the strobes to come
+    pool=POOL,  # offset plus noise, for the strobes to come
     levels=(np.float64, 1 << _MAX_BITS),
 )
 
@@ -65,8 +64,8 @@ def configure(state: Record, design: StochasticSarDesign, chip: Seeds, *, aged: 
 
 def restart(state: Record, noise: Seeds) -> None:
     dac.restart_dac(state["dac"], noise / "dac")
-    state["stream"]["state"] = (noise / "comparator").key()
-    state["drawn"] = _POOL
+    state["pool"]["stream"]["state"] = (noise / "comparator").key()
+    state["drawn"] = POOL_SIZE
 
 
 @jit
@@ -86,10 +85,9 @@ def set_trim(state: Record, trim: int) -> None:
 @jit
 def frame(state: Record, input_v: float, shorted: bool) -> None:
     dac.sample(state.dac, 0.0 if shorted else input_v)
-    if state.drawn + state.strobes > _POOL:
+    if state.drawn + state.strobes > POOL_SIZE:
         state.drawn = 0
-        for index in range(_POOL):
-            state.pool[index] = state.offset + state.noise * normal(state.stream)
+        refill(state.pool, state.offset, state.noise)
 
 
 @jit
@@ -98,7 +96,7 @@ def strobe(state: Record, code: int, half_step: bool, plain: bool) -> tuple[bool
 
     `plain` is `state.plain`. A caller that makes it a constant gets a loop with no calls in it.
     """
-    seen = state.dac.held + state.pool[state.drawn % np.uint64(_POOL)]
+    seen = state.dac.held + state.pool.values[state.drawn % np.uint64(POOL_SIZE)]
     state.drawn += np.uint64(1)
     if half_step:
         seen -= state.half_step

@@ -13,7 +13,7 @@ from stochadc.models.digital.interfaces import Conversions, ConverterTwin
 from stochadc.models.digital.registers import RegisterFile
 from stochadc.models.jit import Record, jit, kernel, new_record, record_type
 
-_SETTINGS = ("offset", "trim", "ready_timeout", "status")
+_SETTINGS = ("offset", "trim", "ready_timeout", "faults")
 _SIZES = ("count_bits", "address_shift", "entry_shift", "code_shift", "code_bits")
 _LOGIC = record_type(**dict.fromkeys((*_SETTINGS, *_SIZES, "repeats", "short_input"), np.int64))
 _READY_TIMEOUT = int(Status.READY_TIMEOUT)
@@ -48,7 +48,7 @@ class Converter(ConverterTwin):
         tables = registers["weights"], registers["count_table"]
         raw, codes = np.empty((2, len(inputs_v)), np.int32)
         clipped = _convert(self._logic, self._calibrator, *tables, analog, inputs_v, raw, codes)
-        registers["status"] = self._logic["status"]
+        registers["faults"] = self._logic["faults"]
         self._show_progress()
         return Conversions(raw, codes, clipped)
 
@@ -62,20 +62,19 @@ class Converter(ConverterTwin):
 def _compare(logic: Record, chip: Record, code: int, half_step: bool, plain: bool) -> int:
     high, delay = analog.strobe(chip, code, half_step, plain)
     if delay > max(logic.ready_timeout, 1):
-        logic.status |= _READY_TIMEOUT
+        logic.faults |= _READY_TIMEOUT
         return 0
     return int(high)
 
 
 @jit
-def _search(logic: Record, chip: Record, bits: int, plain: bool) -> tuple[int, int]:
-    """The SAR code and the count of highs."""
+def _raw_word(logic: Record, chip: Record, bits: int, plain: bool) -> int:
     code = count = 0
     for bit in range(bits - 1, -1, -1):
         code |= _compare(logic, chip, code | 1 << bit, False, plain) << bit
     for _ in range(logic.repeats):
         count += _compare(logic, chip, code, True, plain)
-    return code, count
+    return int(code << logic.count_bits | count)
 
 
 @kernel
@@ -90,25 +89,31 @@ def _convert(
     codes: Any,
 ) -> int:
     bits = len(weights)
-    top_code = (1 << bits) - 1
-    clipped = 0
+    top_code, count_mask = (1 << bits) - 1, (1 << logic.count_bits) - 1
+    clipped = first = address = weighted = 0
     analog.set_trim(chip, logic.trim)
-    for n in range(len(inputs_v)):
-        analog.frame(chip, inputs_v[n], logic.short_input != 0)
-        if chip.plain:
-            code, count = _search(logic, chip, bits, True)
-        else:
-            code, count = _search(logic, chip, bits, False)
+    while first < len(inputs_v):
+        # A loop of searches alone is short enough for the processor to overlap them. During
+        # calibration, though, each conversion can change the next.
+        calibrating = calibrator.phase != table_calibrator.IDLE
+        stop = first + 1 if calibrating else len(inputs_v)
+        for n in range(first, stop):
+            analog.frame(chip, inputs_v[n], logic.short_input != 0)
+            if chip.plain:
+                raw[n] = _raw_word(logic, chip, bits, True)
+            else:
+                raw[n] = _raw_word(logic, chip, bits, False)
 
-        address = count >> logic.address_shift
-        weighted = weigh_bits(code, logic.offset, weights)
-        corrected = weighted - (table[address] << logic.entry_shift)
-        raw[n] = code << logic.count_bits | count
-        codes[n] = saturate(corrected >> logic.code_shift, logic.code_bits)
-        clipped += code == 0 or code == top_code
+        for n in range(first, stop):
+            code, address = raw[n] >> logic.count_bits, (raw[n] & count_mask) >> logic.address_shift
+            weighted = weigh_bits(code, logic.offset, weights)
+            corrected = weighted - (table[address] << logic.entry_shift)
+            codes[n] = saturate(corrected >> logic.code_shift, logic.code_bits)
+            clipped += code == 0 or code == top_code
 
-        logic.short_input = table_calibrator.wants_short(calibrator)
-        if calibrator.phase != table_calibrator.IDLE:
+        if calibrating:
+            logic.short_input = table_calibrator.wants_short(calibrator)
             value = weighted >> logic.entry_shift
-            logic.status |= table_calibrator.step(calibrator, table, address, value)
+            logic.faults |= table_calibrator.step(calibrator, table, address, value)
+        first = stop
     return clipped

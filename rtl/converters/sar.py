@@ -98,7 +98,7 @@ class Converter(wiring.Component):
         self._correct(m, step, raw, weighted)
         overflow = self._calibrate(m, calibrator, sequencer, weighted)
         m.d.comb += [
-            registers["status"].eq(
+            registers["faults"].eq(
                 Cat(handshake.timed_out, calibrator.timed_out, calibrator.gap, overflow)
             ),
             self.busy.eq(sequencer.busy | step.any() | self.result.valid | calibrator.busy),

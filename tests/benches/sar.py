@@ -67,7 +67,7 @@ async def it_waits_for_a_slow_comparator(dut, timeout, late):
     core, twin = await powered(dut, slow, ready_timeout=timeout)
     inputs = [0.2, -0.3]
     assert (await core.convert(inputs)).data.tolist() == twin.convert(inputs).tolist()
-    assert await read(core, "status") == [Status.READY_TIMEOUT * late]
+    assert await read(core, "faults") == [Status.READY_TIMEOUT * late]
 
 
 @cocotb.test()
@@ -81,9 +81,9 @@ async def a_comparator_that_is_never_ready_cannot_hang_it(dut):
     dut.start.value = 0
     assert set(np.diff(frames)) == {DESIGN.frame_cycles + 2 * STROBES}
     assert not (await core.convert([])).data.any()
-    assert await read(core, "status") == [Status.READY_TIMEOUT]
-    await write(core, "status", Status.READY_TIMEOUT)
-    assert await read(core, "status") == [0]
+    assert await read(core, "faults") == [Status.READY_TIMEOUT]
+    await write(core, "faults", Status.READY_TIMEOUT)
+    assert await read(core, "faults") == [0]
 
 
 @cocotb.test()
@@ -96,7 +96,7 @@ async def one_write_calibrates_it_whatever_the_input(dut, command, timeout):
     assert (await core.convert(inputs)).data.tolist() == twin.convert(inputs).tolist()
     assert await read(core, "calibrating") == [0] and not dut.short_input.value
     assert await read(core, "table_conversions") == [needed]
-    assert await read(core, "status") == [Status.TABLE_TIMEOUT | Status.TABLE_GAP]
+    assert await read(core, "faults") == [Status.TABLE_TIMEOUT | Status.TABLE_GAP]
     for name in ("count_table", "table_timeouts", "table_gaps"):
         assert await read(core, name) == twin.read_array(name), name
     # 0.3 V is 1,229 LSB, so the table can only have come from the short.

@@ -96,7 +96,7 @@ def test_an_offset_beyond_the_table_is_named_and_weights_copes():
     calibration = calibrate_device(chip(overrides), "weights")[0]
     assert calibration.figures["held_out_error_v"] < 0.36 / 4096
     assert calibration.figures["input_high_v"] == pytest.approx(0.3, abs=0.005)
-    assert "clipped" in calibrate_device(chip({"comparator.offset_v": 0.7}))[0].warnings[0]
+    assert "clipped" in calibrate_device(chip({"comparator.offset_v": 0.9}))[0].warnings[0]
 
 
 def test_counts_that_never_occur_are_reported():
@@ -155,8 +155,12 @@ def test_calibration_reports_the_trims_error_to_within_a_step(trim):
 
 
 class Watched(SimulatedDevice):
-    polls = 0
+    polls = clipped = 0
     hung = False
+
+    def begin(self, output):
+        self.clipped += self.read("clipped")
+        super().begin(output)
 
     def read(self, name):
         self.polls += name == "calibrating"
@@ -168,6 +172,15 @@ def test_a_slow_link_is_seldom_polled(method, most):
     device = Watched(load_design("sar12"), engine="model")
     calibrate_device(device, method)
     assert 0 < device.polls <= most
+
+
+@pytest.mark.parametrize("range_v", [0.5, 1.0, 1.5])
+def test_the_offset_does_not_make_calibration_clip(range_v):
+    for seed in range(5):
+        device = Watched(load_design("sar12", {"range_v": range_v}), engine="model", seed=seed)
+        figures = calibrate_device(device)[0].figures
+        assert device.clipped + device.read("clipped") == 0
+        assert figures["input_high_v"] - figures["input_low_v"] > 0.975 * range_v
 
 
 def test_a_core_that_never_finishes_is_given_up():

@@ -115,7 +115,7 @@ def test_lut_takes_the_mean_of_the_first_64_at_each_count():
     firsts = [np.flatnonzero(counts == k)[:64] for k in range(32)]
     assert device.read_array("count_table") == [values[at].sum() // 64 for at in firsts]
     assert device.read("table_conversions") == np.max(firsts) + 1 + 2 * 32
-    assert device.read("status") == 0
+    assert device.read("faults") == 0
 
 
 def test_sweep_takes_the_counts_in_turn():
@@ -141,7 +141,7 @@ def test_entries_that_time_out_get_a_mean_or_a_neighbour(timeout):
         wanted.append(own[:used].sum() // used)
     assert device.read_array("count_table") == wanted
     assert (device.read("table_timeouts"), device.read("table_gaps")) == (32, 32 - len(seen))
-    assert device.read("status") == Status.TABLE_TIMEOUT | Status.TABLE_GAP * (len(seen) < 32)
+    assert device.read("faults") == Status.TABLE_TIMEOUT | Status.TABLE_GAP * (len(seen) < 32)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def story(design, engine):
     with SimulatedDevice(design, engine=engine, seed=3) as device:
         for turn in range(6):
             device.begin(Output.RAW if turn % 3 == 0 else Output.CORRECTED)
-            device.write("status", 15)
+            device.write("faults", 15)
             device.write("trim", int(rng.integers(32)))
             device.write("ready_timeout", [8, 0, 3, 255, 4, 2][turn])
             device.write("table_timeout", [300, 0, 40, 12, 1, 2][turn])

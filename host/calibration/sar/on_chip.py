@@ -36,7 +36,7 @@ def _self_calibrate(device: Device, command: str, waits: int) -> Fit:
     table = device.read_array("count_table")
     tallies = ("table_conversions", "table_timeouts", "table_gaps")
     fit = Fit({"count_table": table}, figures={name: device.read(name) for name in tallies})
-    status = Status(device.read("status"))
+    status = Status(device.read("faults"))
     fit.warnings = comparator_faults(design, raw, status)
     if not fit.warnings and Status.TABLE_OVERFLOW in status:
         fit.warnings.append(

@@ -23,6 +23,7 @@ from stochadc.host.device import Device
 TRAINING_LEVELS = 1024
 HELD_OUT_LEVELS = 64
 REPEATS = 16
+_PROBES = 128
 
 # Both in units of one conversion's evidence. Bending carries the table across counts that were
 # rare; leaning on nominal weights settles a bit that never changed.
@@ -36,6 +37,8 @@ class Training:
 
     raw: Integers
     inputs_v: NDArray[np.float64]
+    held_out_v: NDArray[np.float64]
+    """Other levels over the same span, to score on."""
 
 
 @dataclass(frozen=True)
@@ -59,11 +62,14 @@ def weights(device: Device) -> Fit:
 def collect(device: Device) -> tuple[Fit, Training | None]:
     """Convert the training levels. There is no `Training` if the converter does not work."""
     design = sar_design(device)
-    levels_v = reference_levels(design, TRAINING_LEVELS, 0)[0]
     clear_status(device)
+    low_v, high_v = _usable_inputs(device)
+    levels_v, held_out_v = (
+        (low_v + high_v) / 2 + levels * (high_v - low_v) / design.range_v
+        for levels in reference_levels(design, TRAINING_LEVELS, HELD_OUT_LEVELS, reach=1)
+    )
     raw = device.hold(levels_v, REPEATS).ravel()
-    fit = Fit(warnings=comparator_faults(design, raw, Status(device.read("status"))))
-    # The offset pushes one end of the range past the last code, where a word says nothing.
+    fit = Fit(warnings=comparator_faults(design, raw, Status(device.read("faults"))))
     usable = unclipped(design, raw)
     if usable.mean() < 0.5:
         fit.warnings = fit.warnings or [
@@ -71,7 +77,17 @@ def collect(device: Device) -> tuple[Fit, Training | None]:
             "Lower comparator.offset_v or comparator.noise_v, or raise range_v."
         ]
         return fit, None
-    return fit, Training(raw[usable], np.repeat(levels_v, REPEATS)[usable])
+    fit.figures |= {"input_low_v": low_v, "input_high_v": high_v}
+    return fit, Training(raw[usable], np.repeat(levels_v, REPEATS)[usable], held_out_v)
+
+
+def _usable_inputs(device: Device) -> tuple[float, float]:
+    """The inputs that do not clip. The offset takes one end of the range past the last code."""
+    design, limit_v = sar_design(device), device.design.full_scale_v
+    codes = split_raw(design, device.hold([0.0], _PROBES))[0]
+    offset_v = (codes.mean() / design.top_code - 0.5) * design.range_v
+    reach_v = max(0.996 * limit_v - (6 * codes.std() + 1) * design.lsb_v, limit_v / 2)
+    return float(max(-reach_v - offset_v, -limit_v)), float(min(reach_v - offset_v, limit_v))
 
 
 def code_bits(design: StochasticSarDesign, raw: Integers) -> NDArray[np.float64]:
@@ -124,11 +140,7 @@ def finish(
     }
     device.write_all(fit.registers)
 
-    low_v, high_v = training.inputs_v.min(), training.inputs_v.max()
-    shares = reference_levels(design, TRAINING_LEVELS, HELD_OUT_LEVELS, reach=0.98)[1]
-    held_out_v = (low_v + high_v) / 2 + shares * (high_v - low_v) / design.range_v
-    fit.figures |= held_out_figures(device, held_out_v, REPEATS)
-    fit.figures |= {"input_low_v": float(low_v), "input_high_v": float(high_v)}
+    fit.figures |= held_out_figures(device, training.held_out_v, REPEATS)
     fit.figures["trim_error_lsb"] = _trim_error_v(design, corrector.weights_v) / design.lsb_v
     fit.sections += table_plots(design, table, caption)
 

@@ -30,7 +30,7 @@ def unclipped(design: StochasticSarDesign, raw: Integers) -> NDArray[np.bool_]:
 
 
 def clear_status(device: Device) -> None:
-    device.write("status", sum(Status))
+    device.write("faults", sum(Status))
 
 
 def comparator_faults(design: StochasticSarDesign, raw: Integers, status: Status) -> list[str]:
