@@ -53,6 +53,7 @@ def test_direct_finds_the_dacs_true_levels(overrides):
     assert calibration.warnings == []
 
 
+@pytest.mark.slow
 def test_direct_reaches_twelve_bits_on_fresh_noise():
     worst = [amplitude(seed, compare=False)["worst_enob"] for seed in range(30, 40)]
     assert np.median(worst) >= 12.0
