@@ -1,4 +1,4 @@
-"""The core as Verilog-2005."""
+"""The core, and the SPI top round it, as Verilog-2005."""
 
 import json
 from collections.abc import Callable
@@ -10,27 +10,26 @@ from stochadc.design.base import Design
 from stochadc.design.cache import cached_folder, digest, source_digest
 
 CORE_MODULE = "stochadc_core"
+SPI_MODULE = "stochadc_spi"
 
 
 def to_verilog(component: Any, name: str) -> str:
-    """Verilog for a component, with ports named as `bus_address` and no source locations."""
-    from amaranth import Value
+    """Verilog for a component, with ports named as `bus_address` and no source locations.
+
+    Its submodules are named after `name` and their place, as in `stochadc_core_converter`.
+    """
     from amaranth.back import verilog
-    from amaranth.hdl._ir import PortDirection
-    from amaranth.lib import wiring
+    from amaranth.hdl._ir import Fragment, PortDirection
+
+    from stochadc.rtl.readable import port_names, port_signals, readable
 
     ports = {
-        "_".join(map(str, path)): (
-            Value.cast(signal),
-            PortDirection.Input if member.flow == wiring.In else PortDirection.Output,
-        )
-        for path, member, signal in component.signature.flatten(component)
+        port: (signal, PortDirection.Input if is_input else PortDirection.Output)
+        for port, signal, is_input in port_signals(component)
     }
-    return str(
-        verilog.convert(
-            component, name=name, ports=ports, emit_src=False, strip_internal_attrs=True
-        )
-    )
+    design = Fragment.get(component, None).prepare(ports, hierarchy=(name,))
+    text, _ = verilog.convert_fragment(design, emit_src=False, strip_internal_attrs=True)
+    return readable(text, port_names(design), ports)
 
 
 def cached_verilog(name: str, inputs: str, component: Callable[[], Any]) -> Path:
@@ -52,5 +51,19 @@ def core_verilog(design: Design) -> Path:
 
         return Core(design)
 
-    shape = json.dumps(design.with_role("logic", "timing"), sort_keys=True)
-    return cached_verilog(CORE_MODULE, shape, core)
+    return cached_verilog(CORE_MODULE, _shape(design), core)
+
+
+def spi_verilog(design: Design) -> Path:
+    """The file that holds the module `stochadc_spi`, which needs `core_verilog`'s beside it."""
+
+    def top() -> Any:
+        from stochadc.rtl.spi_top import SpiTop
+
+        return SpiTop(design)
+
+    return cached_verilog(SPI_MODULE, _shape(design), top)
+
+
+def _shape(design: Design) -> str:
+    return json.dumps(design.with_role("logic", "timing"), sort_keys=True)

@@ -1,0 +1,1 @@
+"""The files that `stochadc export` writes. Each follows from the design alone."""

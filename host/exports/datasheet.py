@@ -1,0 +1,46 @@
+"""`datasheet.html`: one self-contained page with the pins, timing, protocol and registers."""
+
+import re
+
+from markupsafe import Markup, escape
+
+from stochadc.design import link, spi
+from stochadc.design.base import Design
+from stochadc.host.exports.diagram import strips
+from stochadc.host.exports.pins import module_pins
+from stochadc.host.exports.text import render, resource
+from stochadc.host.exports.verilog import LINT_WAIVERS
+from stochadc.host.exports.waves import conversion_waves, spi_waves
+from stochadc.host.report import si
+from stochadc.rtl.verilog import CORE_MODULE, SPI_MODULE
+
+
+def datasheet_text(design: Design, verilog: str) -> str:
+    """The page for `verilog`, the design's exported text."""
+    analog = design.analog_pins | design.comparator_pins
+    core_pins, spi_pins = (module_pins(verilog, name) for name in (CORE_MODULE, SPI_MODULE))
+    return render(
+        "datasheet.html",
+        design,
+        css=Markup(resource("page.css", "stochadc.host.report") + resource("datasheet.css")),
+        pin_tables={
+            "Analog side, on both modules": [pin for pin in core_pins if pin.name in analog],
+            CORE_MODULE: [pin for pin in core_pins if pin.name not in analog],
+            SPI_MODULE: [pin for pin in spi_pins if pin.name not in analog],
+        },
+        conversion=map(Markup, strips(conversion_waves(design), clocked=True)),
+        transfer=map(Markup, strips(spi_waves(), clocked=False)),
+        registers=spi.spi_registers(design),
+        core=design.registers,
+        memories=[register for register in design.registers if register.memory],
+        waivers=LINT_WAIVERS,
+        link=link,
+        spi=spi,
+        si=si,
+        prose=_prose,
+    )
+
+
+def _prose(text: str) -> Markup:
+    """A description, with its `names` set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))

@@ -1,0 +1,183 @@
+"""Makes the Verilog that Amaranth and Yosys write fit for people to read.
+
+The logic stays as it is. Amaranth draws a module's ports wherever a net
+crosses its edge, and calls them `port$639$0` if no signal inside matches; here they are named
+after the signal that they carry. No escaped identifier is left.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from amaranth import Signal, Value
+from amaranth.hdl import _ir, _nir
+from amaranth.lib import wiring
+
+_MODULE = re.compile(r"^module (\S+) ?\((.*?)\);\n(.*?)^endmodule\n", re.M | re.S)
+_INSTANCE = re.compile(r"^  (\\?\S+) +\S+ +\(\n(?:    \..*\n)+  \);\n", re.M)
+# Not the `h0f` of `8'h0f`, nor a system function, nor the port's name in a connection.
+_IDENTIFIER = re.compile(r"\\\S+ |(?<![\w'$.])[A-Za-z_][\w$]*")
+_CONNECTION = re.compile(r"^    \.(\\\S+ |[\w$]+)\(", re.M)
+_DECLARATION = re.compile(
+    r"^  (input|output|wire|reg) ((?:signed )?(?:\[-?\d+:0\] )?)(\\\S+ |[\w$]+)(.*);\n", re.M
+)
+_FIRST_PORTS = ("clk", "rst")
+_TIDYING = (
+    # A wire of no bits is never used, but Verilog would give it two.
+    (r"^  wire \[-1:0\] \w+;\n", ""),
+    # These repeat what the declarations say, and would be left behind when ports move.
+    (r"^ *\(\* (init |enum_).*\n", ""),
+    # The same value, but lint takes `!` on a vector for a truncation.
+    (r"^(  assign \w+ = )! ", r"\1~| "),
+)
+
+
+def port_signals(component: Any) -> Iterator[tuple[str, Any, bool]]:
+    """Each port of a component: a name such as `bus_address`, its signal, and if it is an input."""
+    for path, member, signal in component.signature.flatten(component):
+        yield "_".join(map(str, path)), Value.cast(signal), member.flow == wiring.In
+
+
+def port_names(design: Any) -> dict[str, dict[str, str]]:
+    """For each submodule of a prepared design, what to call each of Amaranth's ports."""
+    netlist = _ir.build_netlist(design)
+    declared = {
+        info.name: _declared_ports(netlist, fragment) for fragment, info in design.fragments.items()
+    }
+    # What each bundle of nets is called where it is driven. Later names win.
+    known = {
+        field.value: "_".join(map(str, (signal.name, *path)))
+        for signal, fields in netlist.signal_fields.items()
+        for path, field in fields.items()
+        if not signal.name.startswith("$")
+    }
+    for module in reversed(netlist.modules):
+        own = {netlist.signals[signal]: name for signal, name in module.signal_names.items()}
+        for nets, name in (own | declared[module.name]).items():
+            driver = netlist.cells[nets[0].cell] if nets and not nets[0].is_const else None
+            if driver and netlist.modules[driver.module_idx] is module and name[0] != "$":
+                known[nets] = name
+    for index, cell in enumerate(netlist.cells):
+        if isinstance(cell, _nir.SyncReadPort):
+            memory = netlist.cells[cell.memory].name
+            known.setdefault(cell.addr, f"{memory}_address")
+            known[_nir.Value(sorted(cell.output_nets(index)))] = f"{memory}_read_data"
+
+    def choose(module: Any, nets: Any) -> str:
+        if name := declared[module.name].get(nets) or known.get(nets):
+            return name
+        whole = min((each for each in known if nets[0] in each), key=len, default=None)
+        source = netlist.modules[netlist.cells[nets[0].cell].module_idx].name[-1]
+        return f"from_{source}" if whole is None else known[whole]
+
+    return {
+        ".".join(module.name): {port: choose(module, n) for port, (n, _) in module.ports.items()}
+        for module in netlist.modules[1:]
+    }
+
+
+def _declared_ports(netlist: Any, fragment: Any) -> dict[Any, str]:
+    """The names that a module's author gave its ports, by their nets."""
+    ports = []
+    if sync := fragment.domains.get("sync"):
+        ports += [(name, getattr(sync, name)) for name in _FIRST_PORTS]
+    for origin in fragment.origins or ():
+        if isinstance(origin, wiring.Component):
+            ports += [(name, signal) for name, signal, _ in port_signals(origin)]
+    return {
+        netlist.signals[signal]: name
+        for name, signal in reversed(ports)
+        if isinstance(signal, Signal) and signal in netlist.signals
+    }
+
+
+def readable(text: str, ports: Mapping[str, Mapping[str, str]], top_ports: Iterable[str]) -> str:
+    """Yosys's `text` with plain names. `ports` is from `port_names`; `top_ports` gives an order."""
+    modules = {_bare(name): body for name, _, body in _MODULE.findall(text)}
+    titles = _unique({name: _plain(name) for name in modules})
+    # Yosys escapes a name with nothing odd in it only if it is a keyword.
+    keywords = set(re.findall(r"\\(\w+) ", text))
+    names = {
+        name: _local_names(body, ports.get(name, {}), keywords) for name, body in modules.items()
+    }
+    order = [*_FIRST_PORTS, *top_ports]
+
+    def rewrite(module: str) -> str:
+        def rename(match: re.Match[str]) -> str:
+            word = match[0]
+            if word[0] == "\\" and _bare(word) in titles:
+                return titles[_bare(word)]
+            return names[module].get(word, word)
+
+        def connect(instance: re.Match[str]) -> str:
+            theirs = names.get(_bare(instance[1]), {})
+            return _CONNECTION.sub(
+                lambda port: f"    .{theirs.get(port[1], port[1])}(", instance[0]
+            )
+
+        body = _IDENTIFIER.sub(rename, _INSTANCE.sub(connect, modules[module]))
+        for pattern, replacement in _TIDYING:
+            body = re.sub(pattern, replacement, body, flags=re.M)
+        return _with_port_list(titles[module], body, _FIRST_PORTS if module in ports else order)
+
+    return "\n".join(map(rewrite, modules))
+
+
+def _bare(identifier: str) -> str:
+    return identifier.removeprefix("\\").rstrip()
+
+
+def _plain(name: str) -> str:
+    if name.startswith("$auto$verilog_backend"):
+        # Yosys reads this variable in each `always @*`, so that simulators run it at the start.
+        return "time_zero"
+    name = re.sub(r"^[$_](?=\d)", "n", re.sub(r"(?<=\w)\$\d+", "", name))
+    return re.sub(r"[\W_]+", "_", name).strip("_")
+
+
+def _unique(wishes: Mapping[str, str]) -> dict[str, str]:
+    """Each key's wish, numbered if an earlier key has it."""
+    wanted, taken, names = set(wishes.values()), set(), {}
+    for key, wish in wishes.items():
+        name, number = wish, 1
+        while name in taken or (number > 1 and name in wanted):
+            number += 1
+            name = f"{wish}_{number}"
+        taken.add(name)
+        names[key] = name
+    return names
+
+
+def _local_names(body: str, ports: Mapping[str, str], keywords: set[str]) -> dict[str, str]:
+    """A new name for every identifier that a module declares. Its ports choose first."""
+    declarations = [(kind, word) for kind, _, word, _ in _DECLARATION.findall(body)]
+    words = [word for kind, word in declarations if kind in ("input", "output")]
+    words += [word for _, word in declarations]
+    words += re.findall(r"^  \S+ +(\\\S+ |[\w$]+) +\($", body, re.M)
+
+    def wish(word: str) -> str:
+        name = _plain(ports.get(_bare(word), _bare(word)))
+        return f"{name}_value" if name in keywords else name
+
+    return _unique({word: wish(word) for word in words})
+
+
+def _with_port_list(title: str, body: str, order: Iterable[str]) -> str:
+    """The module, with its ports declared in its head, one to a line."""
+    directions = {
+        name: kind for kind, _, name, _ in _DECLARATION.findall(body) if kind in ("input", "output")
+    }
+    lines = {}
+
+    def lift(match: re.Match[str]) -> str:
+        kind, shape, name, start = match.groups()
+        if name not in directions:
+            return match[0]
+        if kind in ("wire", "reg"):
+            lines[name] = f"  {directions[name]} {kind} {shape}{name}{start}"
+        return ""
+
+    body = _DECLARATION.sub(lift, body)
+    rest = sorted(directions, key=lambda name: (directions[name], name))
+    ports = [lines[name] for name in dict.fromkeys([*order, *rest]) if name in directions]
+    return f"module {title} (\n" + ",\n".join(ports) + f"\n);\n{body}endmodule\n"
