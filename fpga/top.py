@@ -42,7 +42,7 @@ class Top(wiring.Component):
         self._link = UartLink(design, clock_hz=clock_hz, baud=baud)
         period = conversion_period(design, clock_hz, design.frame_cycles)
         constants = board_registers(board, clock_hz, baud, period)
-        self._peripheral = Peripheral(design, constants=constants)
+        self._peripheral = Peripheral(design, constants=constants, stream_only=True)
         pins = {**outputs(design.analog_pins), **inputs(design.comparator_pins)}
         super().__init__(
             {

@@ -89,12 +89,11 @@ def _record(
             advance(first + len(values) - recording.length)
             recording.add(first, values)
     elapsed_s = time.perf_counter() - began
-    if not recording.rows_begun():
+    if not recording.rows_in(recording.length):
         if stream.ending == "interrupted":
             raise KeyboardInterrupt
         raise StochadcError(f"No sample arrived. {stream.problem or 'Check the cable.'}")
-    whole = wanted is not None and stream.ending == "complete"
-    rows = wanted if wanted and whole else _bdf_rows(recording.rows_begun(), rate)
+    rows = _bdf_rows(recording.rows_in(stream.made), rate)
     gaps = recording.finish(rows)
 
     codes, scale = recording.codes, volts_per_output_code(design)

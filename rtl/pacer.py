@@ -2,54 +2,53 @@
 
 from typing import Any
 
-from amaranth import Module, Signal
+from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
 from stochadc.design.link import BURST_BITS, PERIOD_BITS
+from stochadc.rtl.interfaces import inputs, outputs
 
 
 class Pacer(wiring.Component):
     """Asks for a conversion every `period` cycles, while `run` is high or a burst lasts.
 
-    A `burst` that is not 0, for one cycle, asks for that many conversions. `start` stays high
+    `load` begins a burst of `burst` conversions, in place of any under way. `start` stays high
     until `ready` takes it, so a period of 0, or one too short, gives conversions back to back.
-    With one too short, `late` pulses. The first start follows `run` or `burst` within 3 cycles.
+    With one too short, `late` pulses. The first start follows `run` or `load` within 3 cycles.
     """
 
-    run: In(1)  # type: ignore[valid-type]
-    burst: In(BURST_BITS)  # type: ignore[valid-type]
-    period: In(PERIOD_BITS)  # type: ignore[valid-type]
-    start: Out(1)  # type: ignore[valid-type]
-    ready: In(1)  # type: ignore[valid-type]
-    active: Out(1)  # type: ignore[valid-type]
-    late: Out(1)  # type: ignore[valid-type]
+    def __init__(self) -> None:
+        settings = {"run": 1, "load": 1, "burst": BURST_BITS, "period": PERIOD_BITS}
+        super().__init__(
+            {**inputs(settings | {"ready": 1}), **outputs({"start": 1, "active": 1, "late": 1})}
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        left = Signal(BURST_BITS)
-        bursting, due = Signal(), Signal()
-        timer = Signal(PERIOD_BITS)
-        tick = Signal()
-        started = self.start & self.ready
+        left = Signal(BURST_BITS, reset_less=True)
+        timer = Signal(PERIOD_BITS, reset_less=True)
+        bursting, due, tick = Signal(), Signal(), Signal()
 
         m.d.comb += [self.active.eq(self.run | bursting), self.start.eq(self.active & due)]
-        with m.If(self.burst.any()):
-            m.d.sync += [left.eq(self.burst), bursting.eq(1)]
-        with m.Elif(started & bursting):
-            m.d.sync += [left.eq(left - 1), bursting.eq(left[1:].any())]
+        with m.If(self.load | self.start & self.ready & bursting):
+            m.d.sync += [
+                _count_down(left, self.load, self.burst),
+                bursting.eq(Mux(self.load, self.burst.any(), left[1:].any())),
+            ]
 
-        expiring = ~timer[1:].any()
-        m.d.sync += tick.eq(self.active & expiring)
-        with m.If(~self.active):
-            m.d.sync += timer.eq(0)
-        with m.Elif(expiring):
-            m.d.sync += timer.eq(self.period)
-        with m.Else():
-            m.d.sync += timer.eq(timer - 1)
-
+        expiring = Signal()
+        m.d.comb += expiring.eq(~timer[1:].any())
         m.d.sync += [
+            _count_down(timer, expiring, self.period),
+            tick.eq(self.active & expiring),
             due.eq(self.active & (tick | due & ~self.ready)),
             self.late.eq(tick & self.start & ~self.ready & self.period.any()),
         ]
+        with m.If(~self.active):
+            m.d.sync += timer.eq(0)
         return m
+
+
+def _count_down(counter: Signal, load: Value, value: Value) -> Any:
+    # Adding `load` inverted, rather than a constant, takes an iCE40 one cell for each bit.
+    return counter.eq(Mux(load, value, counter + (~load).replicate(len(counter))))

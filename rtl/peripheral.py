@@ -59,6 +59,7 @@ class Peripheral(wiring.Component):
     the core's `output` register selects goes into a queue of `depth` samples, each with its
     channel and its index since the last `restart`. Take them either by reading the register
     `sample`, in every second cycle at most, or from the port `queue`, which may be left open.
+    With `stream_only`, `sample` and `sample_tag` read as 0 and take no logic.
     A restart empties the queue, zeroes `sample_count` and cancels a burst.
 
     data_ready  `watermark` samples are waiting, or some are and no more will join them
@@ -70,9 +71,14 @@ class Peripheral(wiring.Component):
     """
 
     def __init__(
-        self, design: Design, *, depth: int = QUEUE_DEPTH, constants: Iterable[Register] = ()
+        self,
+        design: Design,
+        *,
+        depth: int = QUEUE_DEPTH,
+        constants: Iterable[Register] = (),
+        stream_only: bool = False,
     ) -> None:
-        self._design, self._depth = design, depth
+        self._design, self._depth, self._stream_only = design, depth, stream_only
         self._own = [*link_registers(design, depth=depth), *constants]
         self.registers = RegisterMap([*design.registers, *self._own])
         super().__init__(
@@ -87,12 +93,16 @@ class Peripheral(wiring.Component):
             }
         )
 
+    def build_core(self, reset: Signal) -> Any:
+        """The core, which `reset` also resets. An export puts the Verilog module here instead."""
+        return ResetInserter(reset)(Core(self._design))
+
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         design = self._design
-        core, pacer, restart = Core(design), Pacer(), Signal()
+        pacer, restart = Pacer(), Signal()
         m.submodules.registers = registers = RegisterBank(self._own)
-        m.submodules.core = ResetInserter(registers["reset_core"])(core)
+        m.submodules.core = core = self.build_core(registers["reset_core"])
         m.submodules.pacer = ResetInserter(restart)(pacer)
         m.submodules.queue = queue = SampleQueue(self.queue.samples.payload.shape(), self._depth)
         share_bus(m, self.bus, core.bus, registers.bus)
@@ -103,7 +113,9 @@ class Peripheral(wiring.Component):
         m.d.comb += [
             restart.eq(core.restarted | registers["reset_core"]),
             pacer.run.eq(registers["run"]),
-            pacer.burst.eq(registers["burst"]),
+            # Straight from the bus, which spares the bank its copy of the count.
+            pacer.load.eq(self.bus.write & (self.bus.address == self.registers["burst"].address)),
+            pacer.burst.eq(self.bus.write_data),
             pacer.period.eq(registers["period"]),
             pacer.ready.eq(core.ready),
             core.start.eq(pacer.start),
@@ -151,9 +163,14 @@ class Peripheral(wiring.Component):
 
     def _drain(self, m: Module, queue: SampleQueue, registers: RegisterBank) -> None:
         head, port = queue.output, self.queue
-        reading = self.bus.read & (self.bus.address == self.registers["sample"].address)
+        reading = Signal()
+        if not self._stream_only:
+            address = self.registers["sample"].address
+            m.d.comb += [
+                reading.eq(self.bus.read & (self.bus.address == address)),
+                registers["sample"].eq(head.payload.value),
+            ]
         m.d.comb += [
-            registers["sample"].eq(head.payload.value),
             head.ready.eq(port.samples.ready | reading),
             port.samples.valid.eq(head.valid),
             port.samples.payload.eq(head.payload),

@@ -105,16 +105,6 @@ int main(int count, char** arguments) {
     Vtop top{&context};
     Sender sender{cycles_per_bit};
     Receiver receiver{cycles_per_bit};
-    auto cycle = [&] {
-        top.clk = 0;
-        top.eval();
-        top.clk = 1;
-        top.eval();
-    };
-    top.rx = 1;
-    top.rst = 1;
-    cycle();
-    top.rst = 0;
 
     int64_t quiet = 0;
     while (true) {
@@ -122,7 +112,10 @@ int main(int count, char** arguments) {
         const bool stalled = quiet > patience || receiver.bytes.size() >= BUFFER_BYTES;
         for (int i = 0; !stalled && i < CYCLES_PER_POLL && quiet <= patience; ++i) {
             top.rx = sender.step();
-            cycle();
+            top.clk = 0;
+            top.eval();
+            top.clk = 1;
+            top.eval();
             receiver.step(top.tx);
             quiet = top.busy || receiver.left || !sender.idle() ? 0 : quiet + 1;
         }

@@ -9,6 +9,14 @@ from stochadc.tb.toolchain import build_simulator
 
 TOP_MODULE = "stochadc_top"
 
+# The top starts from its initial values, as an FPGA does. With no reset to wire up, Verilator has
+# no logic to work out again each time that the clock is touched.
+_BENCH = f"""\
+module board (input clk, rx, output tx, busy);
+  {TOP_MODULE} top (.clk(clk), .rst(1'b0), .rx(rx), .tx(tx), .busy(busy));
+endmodule
+"""
+
 
 class BoardProcess:
     """Runs the module `stochadc_top` in `verilog`, whose UART is then the serial port `port`.
@@ -25,11 +33,12 @@ class BoardProcess:
         import tty
 
         sources = {
+            "board.v": _BENCH,
             "top.v": verilog.read_text(encoding="utf-8"),
             "board.cpp": Path(__file__).with_suffix(".cpp").read_text(encoding="utf-8"),
         }
         flags = ["-O3", "--x-assign", "0", "--x-initial", "0"]
-        program = build_simulator(TOP_MODULE, sources, verilator_flags=flags, link_flags=())
+        program = build_simulator("board", sources, verilator_flags=flags, link_flags=())
 
         # The process holds both ends, so the port outlives each program that opens and closes it.
         ends = board_end, host_end = os.openpty()

@@ -18,6 +18,8 @@ from stochadc.host.progress import progress
 
 # A run of equal inputs this long is cheaper to send as a level than word by word.
 _LEVEL_RUN = 16
+# A virtual board shares the computer with whatever else is running, and may be kept waiting.
+_VIRTUAL_PATIENCE = 12
 
 
 class BoardDevice(Device):
@@ -70,6 +72,7 @@ class BoardDevice(Device):
         """Whether the analog side is the emulator, and not a circuit."""
         self.virtual = link.Board.VIRTUAL in board
         """Whether the FPGA is a simulation."""
+        self.link.timeout_s *= _VIRTUAL_PATIENCE if self.virtual else 1
         self.seed = self.read("emulator_seed") if self.emulated else None
         """Which chip is emulated."""
         self.baud = self.read("baud")

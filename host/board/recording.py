@@ -56,12 +56,12 @@ class Recording:
             return rows * self._back_end.period + self._back_end.latency
         return rows * self._channels
 
-    def rows_begun(self) -> int:
-        """Rows that hold something that was received."""
+    def rows_in(self, length: int) -> int:
+        """Rows that so many items of the stream give a sample to."""
         if self._host:
-            rows = (self.length - self._back_end.latency) // self._back_end.period
+            rows = (length - self._back_end.latency) // self._back_end.period
         else:
-            rows = math.ceil(self.length / self._channels)
+            rows = math.ceil(length / self._channels)
         return max(rows - self.skipped, 0)
 
     def add(self, first: int, values: NDArray[np.int32]) -> None:

@@ -10,7 +10,6 @@ from stochadc.design.errors import StochadcError
 from stochadc.design.link import DEFAULT_BAUD
 from stochadc.design.loader import DesignSource, design_files, load_design
 from stochadc.host.board.device import BoardDevice
-from stochadc.host.board.link import TIMEOUT_S
 from stochadc.host.calibration import Calibration, calibrate_device
 from stochadc.host.calibration.choice import CalibrationSource, choose_calibration
 from stochadc.host.progress import progress
@@ -20,8 +19,6 @@ from stochadc.host.results import Result, check_out
 
 VIRTUAL = "virtual"
 """The port that stands for a virtual board, started for the one command."""
-
-_VIRTUAL_TIMEOUT_S = 120.0  # It shares the computer, and may be kept waiting.
 
 
 class BoardOptions(TypedDict, total=False):
@@ -90,7 +87,6 @@ class BoardSession:
             port,
             baud=DEFAULT_BAUD if baud is None else baud,
             set_input=self._options.get("set_input"),
-            timeout_s=_VIRTUAL_TIMEOUT_S if self._port == VIRTUAL else TIMEOUT_S,
         )
         stack.enter_context(device)
         if self._port != VIRTUAL and seed not in (None, device.seed):

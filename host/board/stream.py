@@ -80,8 +80,9 @@ class Stream:
         try:
             yield from self._run()
         except LinkError as error:
-            self.ending, self.problem = "disconnected", str(error)
             yield from self._arrived()
+            if self.made < self._count:
+                self.ending, self.problem = "disconnected", str(error)
         except BaseException:
             with suppress(LinkError):
                 device.write("run", 0)
@@ -108,8 +109,10 @@ class Stream:
                 )
 
         device.write("run", 0)
+        deadline = time.monotonic() + patience_s
         while (made := device.drained_count()) is None:
-            pass
+            if time.monotonic() > deadline:
+                raise LinkError(f"The board on {device.link.port} does not stop. Reset it.")
         yield from self._arrived()
         self.made = min(made, self._count)
         self.ending = "complete" if self.made == self._count else "interrupted"
