@@ -158,6 +158,7 @@ class SsaDesign(SarDesign):
                 "What each set bit of the trial code adds to the threshold (D_j), in eighths.",
                 signed=True,
                 reset=(0,) * self.dac.bits,
+                memory=True,
                 calibrated=True,
             ),
             Register(

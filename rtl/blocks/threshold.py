@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from amaranth import Module, Signal, signed
-from amaranth.lib import wiring
+from amaranth import Module, Mux, Signal, signed
+from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
 
@@ -39,18 +39,19 @@ class DynamicThreshold(wiring.Component):
     """threshold = base + Σ steps[j] over the set bits j of the SAR's trial code.
 
     These are D_th, D_std and D_j in Tani et al. 2017. The sum follows the search, one addition
-    for each decision, and is wide enough never to wrap.
+    for each decision, so the steps can live in RAM behind the read port `steps`. It is wide enough
+    never to wrap, and means nothing after the last decision.
 
-    Latency: `threshold` changes in the same cycle as the trial code. Its one adder works while
-    the ones adder does.
+    Latency: `threshold` changes in the same cycle as the trial code. Its adder works while the
+    ones adder does.
     """
 
-    def __init__(self, bits: int, width: int) -> None:
-        self._bits = bits
+    def __init__(self, steps: memory.ReadPort) -> None:
+        self._steps = steps
+        bits, width = steps.memory.depth, len(steps.data)
         super().__init__(
             {
                 "base": In(signed(width)),
-                "steps": In(signed(width)).array(bits),
                 "load": In(1),
                 "decide": In(1),
                 "keep": In(1),
@@ -61,18 +62,14 @@ class DynamicThreshold(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        kept = Signal.like(self.threshold)
-        step = Signal.like(self.base)
-        m.d.comb += self.threshold.eq(kept + step)
+        steps, kept = self._steps, Signal.like(self.threshold)
+        m.d.comb += [
+            steps.addr.eq(Mux(self.load, steps.memory.depth - 1, self.index - 1)),
+            steps.en.eq(self.load | self.decide & self.index.any()),
+            self.threshold.eq(kept + steps.data),
+        ]
         with m.If(self.load):
-            m.d.sync += [kept.eq(self.base), step.eq(self.steps[-1])]
-        with m.Elif(self.decide):
-            with m.If(self.keep):
-                m.d.sync += kept.eq(self.threshold)
-            with m.Switch(self.index):
-                for bit in range(1, self._bits):
-                    with m.Case(bit):
-                        m.d.sync += step.eq(self.steps[bit - 1])
-                with m.Default():
-                    m.d.sync += step.eq(0)
+            m.d.sync += kept.eq(self.base)
+        with m.Elif(self.decide & self.keep):
+            m.d.sync += kept.eq(self.threshold)
         return m

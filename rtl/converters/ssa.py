@@ -28,6 +28,7 @@ class Converter(wiring.Component):
     def __init__(self, design: SsaDesign, registers: RegisterBank) -> None:
         self._design = design
         self._registers = registers
+        self._steps = registers.read_port("threshold_steps")
         self._weights = registers.read_port("weights")
         self._table = registers.read_port("residue_table")
         super().__init__(converter_ports(design))
@@ -42,9 +43,7 @@ class Converter(wiring.Component):
         m.submodules.ones_adder = adder = OnesAdder(
             comparators, stages=timing.adder_stages, tree=timing.adder_tree
         )
-        m.submodules.dynamic_threshold = dynamic = DynamicThreshold(
-            design.dac.bits, design.threshold_bits
-        )
+        m.submodules.dynamic_threshold = dynamic = DynamicThreshold(self._steps)
         m.submodules.comparator = comparator = ThresholdComparator(
             comparators, len(dynamic.threshold), fraction_bits=THRESHOLD_FRACTION_BITS
         )
@@ -61,10 +60,6 @@ class Converter(wiring.Component):
             sequencer.last_bit.eq(sar.last),
             adder.bits.eq(self.comparators),
             dynamic.base.eq(registers["threshold_base"]),
-            *(
-                step.eq(register)
-                for step, register in zip(dynamic.steps, registers["threshold_steps"], strict=True)
-            ),
             dynamic.index.eq(sar.index),
             weights.offset.eq(registers["offset"]),
             weights.index.eq(sar.index),
