@@ -52,6 +52,10 @@ class Device(ABC):
         self.conversions += len(inputs)
         return self._convert(inputs)
 
+    def idle(self, count: int) -> NDArray[np.int32]:
+        """As `convert`, when the input does not matter. It needs no source."""
+        return self.convert(np.zeros(count))
+
     def burst(self, inputs_v: ArrayLike, output: Output = Output.RAW) -> NDArray[np.int32]:
         """`begin`, then `convert`."""
         self.begin(output)

@@ -65,7 +65,7 @@ def panels(*heights_inches: float) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(width, height))
     # Fixed margins: a layout engine would draw everything twice.
     margins = {
-        "left": 0.75 / width,
+        "left": 0.85 / width,
         "right": 1 - 0.2 / width,
         "bottom": 0.55 / height,
         "top": 1 - 0.35 / height,

@@ -1,7 +1,5 @@
 """Letting the core fill its own table. The host only starts it and reports how it went."""
 
-import numpy as np
-
 from stochadc.design.converters.sar import ENTRY_BITS, ENTRY_FRACTION_BITS, Status
 from stochadc.design.errors import StochadcError
 from stochadc.design.registers import Output
@@ -64,7 +62,7 @@ def _run(device: Device, command: str, limit: int) -> Integers:
     device.begin(Output.RAW)
     clear_status(device)
     device.write(command, 1)
-    first = device.convert(np.zeros(min(_LEAST_BURST, limit)))
+    first = device.idle(min(_LEAST_BURST, limit))
     done = len(first)
     while device.read("calibrating"):
         if done >= limit:
@@ -74,6 +72,6 @@ def _run(device: Device, command: str, limit: int) -> Integers:
             )
         # Bursts grow with the wait: polls stay few on a slow link, and little is wasted.
         burst = min(max(done // 8, _LEAST_BURST), _MAX_BURST, limit - done)
-        device.convert(np.zeros(burst))
+        device.idle(burst)
         done += burst
     return first

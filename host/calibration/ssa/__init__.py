@@ -6,7 +6,7 @@ from stochadc.host.calibration.ssa import bayes, pairs, regression
 from stochadc.host.calibration.ssa.function import correct_on_host
 from stochadc.host.calibration.ssa.sar_code import compare_thresholds
 
-__all__ = ["DATA_METHODS", "METHODS", "ON_HOST", "compare_thresholds", "correct_on_host"]
+__all__ = ["DATA_METHODS", "METHODS", "ON_HOST", "SLOW", "compare_thresholds", "correct_on_host"]
 
 METHODS = {
     "regression": regression.regression,
@@ -17,5 +17,6 @@ METHODS = {
 }
 
 ON_HOST = ("bayes",)
+SLOW = ("regression-sweep", "bayes", "self")
 
 DATA_METHODS = {"regression": regression.regression_from_data, "bayes": bayes.bayes_from_data}
