@@ -71,7 +71,7 @@ def calibrate_from_data(
             name = choice
         else:
             raise StochadcError(
-                f"--calibration {choice} does not work from data. Choose from: {', '.join(methods)}."
+                f"--calibration {choice} does not work from data. Use {' or '.join(methods)}."
             )
     if out is not None:
         check_out(out, inputs, [FILE_NAME])

@@ -28,9 +28,10 @@ def test_the_bench_source_is_as_poor_as_it_claims():
 
 
 def test_three_times_the_mismatch_with_parasitics():
-    device = chip(5, {"dac.mismatch": 0.009, "dac.sub_parasitic_f": 0.4e-12})
+    # This chip's top carry is several LSB wide, so the pairs across it reach the flash's tail.
+    device = chip(9, {"dac.mismatch": 0.009, "dac.sub_parasitic_f": 0.4e-12})
     calibration, _ = calibrate_device(device, "self")
-    assert calibration.conversions < 1 << 20
+    assert calibration.conversions < 1.2 * 2**20
     assert (device.read("mode"), device.read("pair_step")) == (Mode.CONVERT, 1)
     assert_near_the_noise(device, calibration)
 

@@ -20,61 +20,66 @@ _BEND_SEGMENTS = 0.4
 _SLOPE_SEGMENTS = 30.0
 
 
-def features(design: SsaDesign, raw: Integers) -> Floats:
-    """What multiplies each parameter. One row for each raw word."""
-    codes, sums = split_raw(design, raw)
-    return features_at(design, codes, sums / (1 << design.knot_shift))
+class Corrector:
+    """The model, with knots 2^`shift` apart in the residue sum: by default, the core's."""
 
+    def __init__(self, design: SsaDesign, shift: int | None = None) -> None:
+        self.design = design
+        self.spacing = 1 << (design.knot_shift if shift is None else shift)
+        self.knots = design.max_sum // self.spacing + 2
 
-def features_at(design: SsaDesign, codes: Integers, positions: Floats) -> Floats:
-    """As `features`, for residues that are given as positions among the knots."""
-    bits, rows = design.dac.bits, np.arange(len(codes))
-    segment = np.minimum(positions.astype(int), design.knots - 2)
-    fraction = positions - segment
-    matrix = np.zeros((len(codes), 1 + bits + design.knots))
-    matrix[:, 0] = 1
-    matrix[:, 1 : 1 + bits] = bits_of(codes, bits)
-    matrix[rows, 1 + bits + segment] = 1 - fraction
-    matrix[rows, 2 + bits + segment] = fraction
-    return matrix
+    def features(self, raw: Integers) -> Floats:
+        """What multiplies each parameter. One row for each raw word."""
+        return self.features_at(*split_raw(self.design, raw))
 
+    def features_at(self, codes: Integers, sums: Integers | Floats) -> Floats:
+        """As `features`, for residue sums that need not be whole."""
+        bits, rows = self.design.dac.bits, np.arange(len(codes))
+        segment = np.minimum(sums // self.spacing, self.knots - 2).astype(int)
+        fraction = sums / self.spacing - segment
+        matrix = np.zeros((len(codes), 1 + bits + self.knots))
+        matrix[:, 0] = 1
+        matrix[:, 1 : 1 + bits] = bits_of(codes, bits)
+        matrix[rows, 1 + bits + segment] = 1 - fraction
+        matrix[rows, 2 + bits + segment] = fraction
+        return matrix
 
-def parts(design: SsaDesign, parameters: Floats) -> list[Floats]:
-    """Views of the offset, the weights and the knots."""
-    return np.split(parameters, [1, 1 + design.dac.bits])
+    def parts(self, parameters: Floats) -> list[Floats]:
+        """Views of the offset, the weights and the knots."""
+        return np.split(parameters, [1, 1 + self.design.dac.bits])
 
-
-def prior(design: SsaDesign) -> tuple[Floats, Floats]:
-    """The parameters of a nominal chip, and the precision matrix of a real one's about them."""
-    segment_v = design.volts_per_count * (1 << design.knot_shift) / design.sar.repeats
-    middle = design.knots // 2
-    nominal = np.concatenate(
-        [
-            [design.ideal_level_v(0)],
-            design.range_v / design.top_code * 2.0 ** np.arange(design.dac.bits),
-            segment_v * (np.arange(design.knots) - middle),
-        ]
-    )
-    _, weights, knots = parts(design, np.eye(len(nominal)))
-    spreads_v = _WEIGHT_LSB * design.lsb_v * 2 ** (np.arange(design.dac.bits) / 2)
-    beliefs = np.vstack(
-        [
-            weights / spreads_v[:, None],
-            np.diff(knots, 2, axis=0) / (_BEND_SEGMENTS * segment_v),
-            np.diff(knots, axis=0) / (_SLOPE_SEGMENTS * segment_v),
-            # The middle knot stays at zero, or the offset could trade against all of them.
-            knots[middle] / design.volts_per_code,
-        ]
-    )
-    return nominal, beliefs.T @ beliefs
+    def prior(self) -> tuple[Floats, Floats]:
+        """The parameters of a nominal chip, and the precision of a real one's about them."""
+        design, middle = self.design, self.knots // 2
+        segment_v = design.volts_per_count * self.spacing / design.sar.repeats
+        binary = 2.0 ** np.arange(design.dac.bits)
+        nominal = np.concatenate(
+            [
+                [design.ideal_level_v(0)],
+                design.range_v / design.top_code * binary,
+                segment_v * (np.arange(self.knots) - middle),
+            ]
+        )
+        _, weights, knots = self.parts(np.eye(len(nominal)))
+        beliefs = np.vstack(
+            [
+                weights / (_WEIGHT_LSB * design.lsb_v * np.sqrt(binary))[:, None],
+                np.diff(knots, 2, axis=0) / (_BEND_SEGMENTS * segment_v),
+                np.diff(knots, axis=0) / (_SLOPE_SEGMENTS * segment_v),
+                # The middle knot stays at zero, or the offset could trade against all of them.
+                knots[middle] / design.volts_per_code,
+            ]
+        )
+        return nominal, beliefs.T @ beliefs
 
 
 def corrector_registers(design: SsaDesign, parameters: Floats) -> dict[str, int | list[int]]:
-    """The register values nearest to `parameters`."""
+    """The register values nearest to the `parameters` of the core's own corrector."""
     registers, names = design.registers, ("offset", "weights", "residue_table")
+    parts = Corrector(design).parts(parameters / design.volts_per_code)
     offset, weights, table = (
         np.clip(np.round(part), *registers[name].limits).astype(int).tolist()
-        for name, part in zip(names, parts(design, parameters / design.volts_per_code), strict=True)
+        for name, part in zip(names, parts, strict=True)
     )
     return {"offset": offset[0], "weights": weights, "residue_table": table}
 

@@ -4,7 +4,7 @@ Whatever the sample was, both corrected values must be equal. Each pair is thus 
 equation in the weights and the residue table. The DAC's end codes are full scale, so the weights
 add up to the range, and that sets the scale.
 
-The second code lies up to about one flash spread from the first, not just one above it. A pair
+The second code lies up to nearly one flash spread from the first, not just one above it. A pair
 then straddles a top carry that many times more often, and the pairs trace out the flash's curve.
 """
 
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from stochadc.design.converters.ssa import Mode, SsaDesign
 from stochadc.design.registers import Output
 from stochadc.host.calibration.record import Fit
-from stochadc.host.calibration.ssa import corrector
+from stochadc.host.calibration.ssa.corrector import Corrector, corrector_registers, table_plot
 from stochadc.host.calibration.ssa.source import RoughSine
 from stochadc.host.calibration.ssa.thresholds import fixed_threshold
 from stochadc.host.calibration.ssa.words import (
@@ -41,9 +41,10 @@ WANTED_PAIRS = 600
 FEWEST_PAIRS = 100
 
 _MOST_PAIRS = 1 << 14  # for each carry: the low ones come by far more often than is of use
-_STEP_SPREADS = 1.2
+_STEP_SPREADS = 0.85
 _BURST = 512
-_BLOCK = 1 << 12
+_BLOCK = 1 << 10
+_FINE_TABLE_BITS = 7
 _REFINEMENTS = 2
 _HELD_OUT_EVERY = 16
 _BENCH_SOURCE = RoughSine()
@@ -92,22 +93,25 @@ def fit_pairs(design: SsaDesign, pairs: Integers) -> Fit:
     groups = (usable[highest == bit] for bit in range(design.dac.bits))
     chosen = np.concatenate([group[:: 1 + len(group) // _MOST_PAIRS] for group in groups])
     aside = np.arange(len(chosen)) % _HELD_OUT_EVERY == 1
-    parameters = _solve(design, chosen[~aside], None)
+    # The core's table is too coarse for the flash's tails, where the second residues lie, and
+    # its error there would pass into the weights.
+    fine = Corrector(design, min(design.knot_shift, max(design.sum_bits - _FINE_TABLE_BITS, 0)))
+    parameters = _solve(fine, chosen[~aside], None)
     for _ in range(_REFINEMENTS):
-        parameters = _solve(design, chosen[~aside], parameters)
+        parameters = _solve(fine, chosen[~aside], parameters)
 
-    codes = split_raw(design, pairs[:, 0])[0]
+    codes, sums = split_raw(design, pairs[:, 0])
     coverage = float((codes.max() - codes.min()) / design.top_code)
-    fit = Fit(corrector.corrector_registers(design, parameters))
+    fit = Fit(corrector_registers(design, _for_the_core(fine, parameters, sums)))
     fit.figures = {"coverage": coverage, "carry_pairs": crossings.tolist()}
     if aside.any():
-        first, second = (corrector.features(design, words) for words in chosen[aside].T)
+        first, second = (fine.features(words) for words in chosen[aside].T)
         # Half of a difference's power belongs to each of its conversions.
         errors_v = (first - second) @ parameters
         fit.figures["held_out_error_v"] = float(np.sqrt(np.mean(errors_v**2) / 2))
-        fit.sections.append(corrector.table_plot(design, fit.registers, chosen))
+        fit.sections.append(table_plot(design, fit.registers, chosen))
     fit.warnings = _warnings(design, pairs, crossings, coverage)
-    weights = corrector.parts(design, parameters)[1] * design.top_code / design.range_v
+    weights = fine.parts(parameters)[1] * design.top_code / design.range_v
     fit.sections.append(
         Table(
             "Carries",
@@ -131,7 +135,7 @@ def _crossings(design: SsaDesign, pairs: Integers) -> NDArray[np.int64]:
     return np.sum(carries_below[:, 0] != carries_below[:, 1], axis=0)
 
 
-def _solve(design: SsaDesign, pairs: Integers, earlier: Floats | None) -> Floats:
+def _solve(model: Corrector, pairs: Integers, earlier: Floats | None) -> Floats:
     """The parameters under which the pairs agree.
 
     Both residues are noisy, so least squares would flatten the table to hide that noise. Given an
@@ -139,34 +143,47 @@ def _solve(design: SsaDesign, pairs: Integers, earlier: Floats | None) -> Floats
     it. Those places depend on the sum of the two noises, and an equation's error on their
     difference: they are instrumental variables.
     """
-    nominal, precision = corrector.prior(design)
+    nominal, precision = model.prior()
     gram = np.zeros_like(precision)
     for start in range(0, len(pairs), _BLOCK):
         block = pairs[start : start + _BLOCK].T
-        first, second = (corrector.features(design, words) for words in block)
+        first, second = (model.features(words) for words in block)
         equations = instruments = first - second
         if earlier is not None:
             held_v = (first + second) @ earlier / 2
-            first, second = (_noiseless(design, earlier, words, held_v) for words in block)
+            first, second = (_noiseless(model, earlier, words, held_v) for words in block)
             instruments = first - second
         gram += instruments.T @ equations
 
     # No pair shows the offset, and none shows the scale: both are held at their nominal values.
     held = np.zeros((2, len(nominal)))
     held[0, 0] = 1
-    corrector.parts(design, held[1])[1][:] = 1
-    variance = 2 * design.conversion_noise_v**2
+    model.parts(held[1])[1][:] = 1
+    variance = 2 * model.design.conversion_noise_v**2
     system = np.block([[gram + variance * precision, held.T], [held, np.zeros((2, 2))]])
     return nominal + np.linalg.solve(system, np.append(-gram @ nominal, [0, 0]))[:-2]
 
 
-def _noiseless(design: SsaDesign, parameters: Floats, raw: Integers, held_v: Floats) -> Floats:
+def _noiseless(model: Corrector, parameters: Floats, raw: Integers, held_v: Floats) -> Floats:
     """The features that the codes of `raw` would have had, on these samples, without noise."""
-    offset, weights, table = corrector.parts(design, parameters)
-    codes = split_raw(design, raw)[0]
-    residue_v = held_v - offset - bits_of(codes, design.dac.bits) @ weights
-    positions = np.interp(residue_v, np.maximum.accumulate(table), np.arange(design.knots))
-    return corrector.features_at(design, codes, positions)
+    offset, weights, table = model.parts(parameters)
+    codes = split_raw(model.design, raw)[0]
+    residue_v = held_v - offset - bits_of(codes, len(weights)) @ weights
+    positions = np.interp(residue_v, np.maximum.accumulate(table), np.arange(model.knots))
+    return model.features_at(codes, positions * model.spacing)
+
+
+def _for_the_core(fine: Corrector, parameters: Floats, sums: Integers) -> Floats:
+    """With the core's table in place of the fine one: nearest to it where `sums` are common."""
+    design = fine.design
+    offset, weights, table = fine.parts(parameters)
+    every = np.arange(design.max_sum + 1, dtype=np.int32)
+    residue_v = np.interp(every / fine.spacing, np.arange(fine.knots), table)
+    shares = np.bincount(sums, minlength=len(every)) + 1.0
+    core = Corrector(design)
+    basis = core.parts(core.features_at(np.zeros_like(every), every).T)[2]
+    knots = np.linalg.lstsq(basis * shares @ basis.T, basis * shares @ residue_v)[0]
+    return np.concatenate([offset, weights, knots])
 
 
 def _warnings(

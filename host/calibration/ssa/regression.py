@@ -5,7 +5,7 @@ import numpy as np
 from stochadc.design.converters.ssa import SsaDesign
 from stochadc.host.calibration.levels import held_out_figures, reference_levels
 from stochadc.host.calibration.record import Fit
-from stochadc.host.calibration.ssa import corrector
+from stochadc.host.calibration.ssa.corrector import Corrector, corrector_registers, table_plot
 from stochadc.host.calibration.ssa.thresholds import THRESHOLD_METHODS
 from stochadc.host.calibration.ssa.words import (
     Floats,
@@ -49,11 +49,11 @@ def regression(device: Device, thresholds: str = "test_mode") -> Fit:
 
 def regression_from_data(design: SsaDesign, inputs_v: Floats, raw: Integers) -> Fit:
     """The corrector's registers from conversions of known inputs, which may repeat."""
-    registers = corrector.corrector_registers(design, _solve(design, inputs_v, raw))
+    registers = corrector_registers(design, _solve(design, inputs_v, raw))
     return Fit(
         registers,
         warnings=rail_warnings(design, raw) + bit_warnings(design, raw),
-        sections=[corrector.table_plot(design, registers, raw)],
+        sections=[table_plot(design, registers, raw)],
     )
 
 
@@ -69,14 +69,15 @@ def bit_warnings(design: SsaDesign, raw: Integers) -> list[str]:
 
 
 def _solve(design: SsaDesign, inputs_v: Floats, raw: Integers) -> Floats:
-    nominal, precision = corrector.prior(design)
+    model = Corrector(design)
+    nominal, precision = model.prior()
     order = np.argsort(inputs_v, kind="stable")
     inputs_v, raw = inputs_v[order], raw[order]
     levels_v, level, counts = np.unique(inputs_v, return_inverse=True, return_counts=True)
 
     totals, gram = np.zeros((len(levels_v), len(nominal))), np.zeros_like(precision)
     for first in range(0, len(raw), _BLOCK):
-        rows = corrector.features(design, raw[first : first + _BLOCK])
+        rows = model.features(raw[first : first + _BLOCK])
         present, starts = np.unique(level[first : first + _BLOCK], return_index=True)
         totals[present] += np.add.reduceat(rows, starts)
         gram += rows.T @ rows

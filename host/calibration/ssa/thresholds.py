@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from stochadc.design.converters.ssa import THRESHOLD_FRACTION_BITS, Mode
+from stochadc.design.registers import Output
 from stochadc.host.calibration.record import Fit
 from stochadc.host.calibration.ssa.words import (
     RANGE_ADVICE,
@@ -17,7 +18,8 @@ from stochadc.host.calibration.ssa.words import (
 from stochadc.host.device import Device
 
 _SCALE = 1 << THRESHOLD_FRACTION_BITS
-_STROBES = 2048
+_STROBES = 4096
+_ROUNDS = 8
 
 _SWEEP_POINTS = 4096
 _SWEEP_CYCLES = 7
@@ -33,25 +35,34 @@ def thresholds_by_test_mode(device: Device) -> Fit:
     hide it. Each bit's step is its count less that of the all-zero code (Tani et al. 2017).
     """
     design = ssa_design(device)
-    codes = [0, *(1 << bit for bit in range(design.dac.bits))]
-    counts = np.empty(len(codes))
+    repeats = -(-_STROBES // (_ROUNDS * design.sar.repeats))
+
+    def count(code: int) -> float:
+        device.write("forced_code", code)
+        raw = device.convert(np.full(repeats, design.ideal_level_v(code)))
+        return float(split_raw(design, raw)[1].mean() / design.sar.repeats)
+
+    # Code 0 is measured afresh beside each of the others. Its error would otherwise be in every
+    # step, and add up at the top carry; and this way drift and 1/f noise cancel.
     with in_mode(device, Mode.FORCED):
-        for index, code in enumerate(codes):
-            device.write("forced_code", code)
-            raw = device.hold([design.ideal_level_v(code)], _STROBES // design.sar.repeats)
-            counts[index] = split_raw(design, raw)[1].mean() / design.sar.repeats
+        device.begin(Output.RAW)
+        rounds = [
+            [[count(0), count(1 << bit)] for bit in range(design.dac.bits)] for _ in range(_ROUNDS)
+        ]
+    zero, one_hot = np.mean(rounds, axis=0).T
+    counts = np.append(zero.mean(), one_hot)
 
     # A count at or above the threshold keeps the bit, so the balance lies half a count higher.
     fit = Fit(
         {
             "threshold_base": round((counts[0] + 0.5) * _SCALE),
-            "threshold_steps": [round(step * _SCALE) for step in counts[1:] - counts[0]],
+            "threshold_steps": [round(step * _SCALE) for step in one_hot - zero],
         }
     )
     if beyond := int(np.sum(np.abs(counts / design.flash.comparators - 0.5) > 0.48)):
         fit.warnings.append(
-            f"Calibration is incomplete: at {beyond} of {len(codes)} test codes the DAC's error is "
-            f"beyond the flash's range. {RANGE_ADVICE}"
+            f"Calibration is incomplete: at {beyond} of {len(counts)} test codes the DAC's error "
+            f"is beyond the flash's range. {RANGE_ADVICE}"
         )
     return fit
 
