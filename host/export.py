@@ -102,7 +102,7 @@ def _describe(design: Design, calibration: Calibration | None) -> Result:
         result.warnings.append(
             f"SPI needs {si(least_sclk_hz, 'Hz')} to carry every sample, and sclk may be no "
             f"faster than clk, {si(design.clock_hz, 'Hz')}. Use a faster clk with the register "
-            f"`period`, bursts of up to {QUEUE_DEPTH} samples, or the bare core."
+            f"'period', bursts of up to {QUEUE_DEPTH} samples, or the bare core."
         )
     if calibration and calibration.host:
         result.warnings.append(

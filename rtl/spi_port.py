@@ -16,14 +16,14 @@ REPLY_CYCLES = 3
 class SpiPort(wiring.Component):
     """A target in SPI mode 0 or 3. `sclk` is unrelated to the clock, and may be as fast.
 
-    `valid` pulses for each whole byte `received`; `first` says that it began a transfer. Bits left over
-    when `cs_n` rises are dropped. A transfer's first two bytes out are `SYNC` and `VERSION`.
-    After that, the `reply` to byte n goes out as byte n + 2.
+    `valid` pulses for each whole byte `received`; `first` says that it began a transfer. Bits
+    left over when `cs_n` rises are dropped. A transfer's first two bytes out are `SYNC` and
+    `VERSION`. After that, the `reply` to byte n goes out as byte n + 2.
 
     One bit crosses the clocks: a toggle for each byte, through two flip-flops. The rest stands
-    still while the other side looks at it. `received` and `first` are taken 2 to 3 cycles after they
-    change, and `reply` changes 3 to 6 cycles after that same edge of `sclk`; neither is touched
-    again for 8 periods of `sclk`. Nothing depends on how long `cs_n` stays high.
+    still while the other side looks at it. After a byte's last edge of `sclk`, `received` and
+    `first` are taken within 2 to 3 cycles, and `reply` changes within 5 to 6. That leaves 2
+    cycles before the next byte can end. `cs_n` may be high for less than a cycle.
 
     After a reset it ignores the pins until `cs_n` next falls, so the tail of an interrupted
     transfer is never taken for a command. The reset must come straight from a flip-flop.

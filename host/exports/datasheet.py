@@ -43,4 +43,4 @@ def datasheet_text(design: Design, verilog: str) -> str:
 
 def _prose(text: str) -> Markup:
     """A description, with its `names` set as code."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))

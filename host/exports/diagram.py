@@ -1,12 +1,13 @@
 """Timing diagrams, as SVG."""
 
+import math
 from collections.abc import Iterator, Sequence
 from html import escape
 from itertools import groupby
 
 from stochadc.host.exports.waves import Wave
 
-STRIP_STEPS = 36
+STRIP_STEPS = 40
 MAX_STRIPS = 4
 # In pixels.
 _NAMES, _STEP, _ROW, _HEIGHT, _TOP, _DIGIT = 130, 22, 26, 16, 20, 5.5
@@ -18,10 +19,11 @@ def strips(waves: Sequence[Wave], *, clocked: bool) -> list[str]:
     If `clocked`, a step is a cycle: they are numbered, and `clk` is drawn above.
     """
     length = len(waves[0].values)
-    starts = list(range(0, length, STRIP_STEPS))
+    steps = math.ceil(length / math.ceil(length / STRIP_STEPS))
+    starts = list(range(0, length, steps))
     if len(starts) > MAX_STRIPS:
         starts = starts[: MAX_STRIPS // 2] + starts[-MAX_STRIPS // 2 :]
-    spans = [range(start, min(start + STRIP_STEPS, length)) for start in starts]
+    spans = [range(start, min(start + steps, length)) for start in starts]
     return [_strip(waves, span, clocked) for span in spans]
 
 
@@ -52,10 +54,13 @@ def _runs(values: Sequence[int], pitch: int) -> Iterator[tuple[int, int, int]]:
 
 
 def _line(values: Sequence[int], pitch: int, top: int) -> list[str]:
-    points = (
-        f"{x},{top + _HEIGHT * (1 - value)}" for value, *ends in _runs(values, pitch) for x in ends
+    low = top + _HEIGHT
+    points = " ".join(
+        f"{x},{top if value else low}" for value, *ends in _runs(values, pitch) for x in ends
     )
-    return [f'<polyline points="{" ".join(points)}"/>']
+    # Shading tells a pin that stays high from one that stays low.
+    shade = f"{_NAMES},{low} {points} {_NAMES + pitch * len(values)},{low}"
+    return [f'<polygon points="{shade}"/>', f'<polyline points="{points}"/>']
 
 
 def _bus(values: Sequence[int], width: int, top: int) -> Iterator[str]:
@@ -65,7 +70,7 @@ def _bus(values: Sequence[int], width: int, top: int) -> Iterator[str]:
             f'<path class="bus" d="M{left} {middle}L{left + 2} {top}H{right - 2}'
             f'L{right} {middle}L{right - 2} {bottom}H{left + 2}Z"/>'
         )
-        label = f"{value:0{-(-width // 4)}X}"
+        label = f"{value:0{math.ceil(width / 4)}X}"
         if _DIGIT * len(label) <= right - left - 4:
             yield _text("word", (left + right) / 2, middle + 3, label)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from stochadc.design.spi import RESET_CYCLES, SETTLE_CYCLES
 
 DESCRIPTIONS = {
-    "clk": "The clock. Every pin but SPI's and `rst_n` changes, or is taken, on its rising edge.",
+    "clk": "The clock. The core uses only its rising edge.",
     # The bare core
     "rst": "Synchronous reset, active high. One cycle is enough. Memories keep their contents.",
     "start": "A conversion begins in each cycle in which `start` and `ready` are high.",
@@ -32,8 +32,8 @@ DESCRIPTIONS = {
     "mosi": "Data in, taken on the rising edge of `sclk`.",
     "miso": "Data out, changing on the falling edge of `sclk`.",
     "miso_enable": "Enable for the pad of `miso`: high while `cs_n` is low.",
-    "data_ready": "`watermark` samples are waiting, or the last ones are. It allows for a frame "
-    f"within {SETTLE_CYCLES} cycles of the frame's last bit.",
+    "data_ready": "`watermark` samples are waiting, or the last ones are. Up to date "
+    f"{SETTLE_CYCLES} cycles after a frame's last bit.",
     # To the analog side
     "frame": "High for one cycle of each conversion, at the sampling instant.",
     "sample": "The DAC's capacitors track the input while this is high.",

@@ -50,7 +50,7 @@ def conversion_waves(design: Design) -> list[Wave]:
             for name, width in design.comparator_pins.items():
                 sim.set(ports[name], name.endswith("_ready") or jumble.getrandbits(width))
             recorder.take(sim)
-            working = left or sim.get(core.busy)
+            working = bool(left or sim.get(core.busy))
             left -= sim.get(core.start & core.ready)
             await sim.tick()
 

@@ -139,6 +139,16 @@ async def frames_stream_at_the_fastest_clock_and_every_phase(dut):
 
 
 @cocotb.test(**TIMEOUT)
+async def frames_follow_one_another_while_the_queue_is_being_filled(dut):
+    host = await powered(dut, FASTEST_PS)
+    await queue_pattern(dut, host, 1)
+    # A period with no factor in common with a frame's makes a sample arrive at each of its cycles.
+    await host.set("period", FRAME_BITS - 1)
+    await host.set("run", 1)
+    assert indices(await host.frames(FRAME_BITS)) == list(range(FRAME_BITS))
+
+
+@cocotb.test(**TIMEOUT)
 async def too_fast_a_clock_is_caught_by_the_crc(dut):
     host = await powered(dut, FASTEST_PS // 2)
     with pytest.raises(BadReply):
@@ -277,6 +287,7 @@ async def the_tail_of_a_transfer_cut_by_a_reset_is_ignored(dut):
     await queue_pattern(dut, host, 2)
     reading = cocotb.start_soon(ignoring_bad_replies(host.frames(1)))
     await ClockCycles(dut.sclk, 40)
+    assert dut.miso_enable.value
     await pulse_reset(dut)
     assert await reading is None
 

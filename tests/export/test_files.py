@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 from html.parser import HTMLParser
+from itertools import chain
 from xml.etree import ElementTree
 
 import numpy as np
@@ -22,8 +23,8 @@ from stochadc.host.exports.waves import Wave, conversion_waves, spi_waves
 from stochadc.tb.toolchain import compiler, run_tool, verilator_command
 from support import ROOT
 from support.cli import stochadc
+from support.exports import every_preset
 
-every_preset = pytest.mark.parametrize("preset", preset_names())
 HOSTILE = 'x */\n`define A\r// verilator lint_on\n#error "no" ??/\n<script>&]]>{{1}}\x01 µ\\'
 STRICT = ["-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-pedantic", "-Werror"]
 
@@ -55,7 +56,7 @@ def run_c(folder, header_folder, statements):
 def writes(design, values):
     registers = [design.registers[name] for name in values]
     pairs = (zip(r.addresses, r.encode(values[r.name]), strict=True) for r in registers)
-    return "".join(f"{address} {word}\n" for address, word in sorted(sum(map(list, pairs), [])))
+    return "".join(f"{address} {word}\n" for address, word in sorted(chain(*pairs)))
 
 
 def calibration_file(folder, method="regression", preset="ssa18", **fit):
@@ -99,11 +100,17 @@ def test_the_svd_covers_each_address_once(exported, preset):
     assert offsets == [4 * address for register in registers for address in register.addresses]
 
 
+@pytest.mark.parametrize("preset", preset_names())
+def test_every_pin_has_a_description(preset):
+    design = load_design(preset)
+    assert {*design.analog_pins, *design.comparator_pins} <= DESCRIPTIONS.keys()
+
+
 @every_preset
 def test_the_data_sheet_has_every_pin_and_register(exported, preset):
     design, page = load_design(preset), Page(exported(preset) / "datasheet.html")
     pins = {*design.analog_pins, *design.comparator_pins}
-    assert pins <= DESCRIPTIONS.keys()
+    assert not any("`" in text or "<code>" in text for text in page.texts)
     words = {text.partition("[")[0] for text in page.texts}
     assert pins | {"bus_read_data", "miso_enable"} <= words
     assert {register.name for register in spi_registers(design)} <= words
@@ -156,6 +163,7 @@ def test_a_bad_calibration_is_refused(tmp_path, capsys, monkeypatch, choice, mes
     assert code == 2 and message in errors and not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_rate_that_spi_cannot_carry_is_warned_of(exported):
     warnings = {name: api.load_result(exported(name))["warnings"] for name in ("dsm4", "ssa18")}
     assert "SPI needs 225 MHz" in warnings["dsm4"][0] and not warnings["ssa18"]

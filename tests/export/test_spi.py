@@ -5,13 +5,13 @@ import re
 import pytest
 
 from stochadc.design.loader import load_design, preset_names
-from stochadc.design.spi import Command, crc16
+from stochadc.design.spi import Command, crc16, frame_bytes
 from stochadc.host.exports.verilog import verilog_text
 from stochadc.rtl.verilog import SPI_MODULE
 from stochadc.tb.cocotb_runner import run_bench
 from support import ROOT
 
-BENCH_TESTS = 17
+BENCH_TESTS = 18
 
 
 def run(folder, preset, simulator, *, edit=str, tests=None):
@@ -48,10 +48,20 @@ def test_on_icarus(tmp_path):
 
 
 @pytest.mark.slow
+def test_raw_words_of_over_24_bits_get_a_fourth_byte(tmp_path):
+    file = tmp_path / "wide.toml"
+    file.write_text('extends = "ssa18"\nsar.repeats = 16\n')
+    assert frame_bytes(load_design(file)) == 10
+    assert run(tmp_path, str(file), "icarus", tests="twin.*(RAW|CORRECTED)") == 2
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", preset_names())
 def test_every_design_needs_only_a_reset_and_its_memories_written(tmp_path, preset):
-    # Decimated samples take longest, so they are left to the designs where they come soon.
+    # Decimated samples take longest, so they are left to modulators and to several channels.
     design = load_design(preset)
-    soon = design.back_end.period * design.frame_cycles < 1000 or design.front_end
-    tests = "every_register|twin" + ("" if soon else ".*CORRECTED")
-    assert run(tmp_path, preset, "icarus", edit=as_on_an_asic, tests=tests) == (4 if soon else 2)
+    decimating = design.noise_shaped or design.front_end
+    tests = "every_register|twin" + ("" if decimating else ".*CORRECTED")
+    assert run(tmp_path, preset, "icarus", edit=as_on_an_asic, tests=tests) == (
+        4 if decimating else 2
+    )

@@ -17,8 +17,8 @@ from stochadc.host.exports.verilog import LINT_WAIVERS, verilog_text
 from stochadc.rtl.verilog import CORE_MODULE, SPI_MODULE, core_verilog, to_verilog
 from stochadc.tb.toolchain import run_tool, verilator_command
 from support import ROOT
+from support.exports import every_preset
 
-every_preset = pytest.mark.parametrize("preset", preset_names())
 LATCH = "module stochadc_spi(input a, b, output reg q); always @* if (a) q = b; endmodule\n"
 
 
