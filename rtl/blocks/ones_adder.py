@@ -9,7 +9,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 # What usually follows the adder, a comparison and a decision, as a share of its own delay.
-_DOWNSTREAM = 0.25
+_DOWNSTREAM = 0.5
 
 
 class OnesAdder(wiring.Component):
