@@ -35,6 +35,8 @@ CRC_POLYNOMIAL = 0xEDB88320
 FRAME_BYTES = 12
 """Length of a command, of a reply, and of a frame of samples without its values."""
 MAX_FRAME_SAMPLES = 64
+LOAD_LIMIT = 0.97
+"""The share of `samples_per_second` that a stream may take, leaving room for replies."""
 
 QUEUE_DEPTH = 256
 INDEX_BITS = 32

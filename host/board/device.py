@@ -44,6 +44,7 @@ class BoardDevice(Device):
         self._set_input = set_input
         self._output = Output.DECIMATED
         self._received = 0
+        self._waveform = np.full(WAVEFORM_WORDS, -1)  # what the board holds, where that is known
         self.registers = RegisterMap(
             [
                 *design.registers,
@@ -123,6 +124,8 @@ class BoardDevice(Device):
             register = self.registers[name]
             words += zip(register.addresses, register.encode(value), strict=True)
         self.link.write(words)
+        if "emulator_waveform" in values:
+            self._waveform[:] = -1
         if values.get("reset_core"):
             self._output = Output.DECIMATED
         if isinstance(output := values.get("output"), int):
@@ -169,7 +172,11 @@ class BoardDevice(Device):
 
     def _load(self, steps: NDArray[np.int64]) -> None:
         base = self.registers["emulator_waveform"].address
-        self.link.write(list(enumerate((steps & WORD_MASK).tolist(), base)))
+        words = steps & WORD_MASK
+        changed = np.flatnonzero(words != self._waveform[: len(words)])
+        self._waveform[changed] = -1  # until the board is known to have them
+        self.link.write([(base + int(index), int(words[index])) for index in changed])
+        self._waveform[changed] = words[changed]
         self._send(emulator_source=Source.WAVEFORM, emulator_last=len(steps) - 1)
 
     def _bursts(

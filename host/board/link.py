@@ -16,7 +16,7 @@ TIMEOUT_S = 10.0
 """How long a board may stay silent before it is given up."""
 
 _TAGS = 1 << TAG_BITS
-_WINDOW = 32  # commands sent before waiting; well under _TAGS, so that no tag is ambiguous
+_WINDOW = 64  # commands sent before waiting; well under _TAGS, so that no tag is ambiguous
 _POLL_S = 0.02
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.05, 0.5
 _RESYNCHRONISE = bytes(FRAME_BYTES - 1)

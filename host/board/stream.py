@@ -1,5 +1,6 @@
 """A board's running output, with the index of every sample, until it is whole or cut short."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -17,7 +18,6 @@ from stochadc.host.report import si
 
 Ending = Literal["complete", "interrupted", "disconnected"]
 
-_LOAD_LIMIT = 0.97  # The rest is for replies, and for the error of the UART's clock.
 _FRAME_S = 0.05  # How long samples may wait for a frame to fill.
 _WRAP = 1 << link.INDEX_BITS
 
@@ -32,18 +32,21 @@ def stream_rate_hz(device: BoardDevice, output: Output) -> float:
 def check_rate(device: BoardDevice, output: Output) -> None:
     """Refuse a stream that would overrun the board's queue."""
     needed = stream_rate_hz(device, output)
-    carried = _LOAD_LIMIT * link.samples_per_second(device.design, device.baud)
+    carried = link.LOAD_LIMIT * link.samples_per_second(device.design, device.baud)
     if needed <= carried:
         return
     if output == Output.DECIMATED:
-        what, other = "samples", "build it with more decimation or a higher --baud"
+        what, other = "samples", "build it with more decimation"
     else:
         what = "raw words, which this calibration corrects on the host,"
         other = "choose a calibration that the core applies itself"
+    spare = 0.99 * carried / needed
+    fix = f"Slow the converter with --set sample_rate_hz={int(device.sample_rate_hz * spare)}"
+    if device.virtual:  # Its clock and its UART would slow down with the converter.
+        fix = f"Start the virtual board with --baud {math.ceil(device.baud / spare)}"
     raise StochadcError(
         f"The board's {what} come at {si(needed, 'S/s')}, and its link carries "
-        f"{si(carried, 'S/s')} at {device.baud:,} baud. Slow the converter with --set "
-        f"sample_rate_hz={int(device.sample_rate_hz * carried / needed * 0.99)}, or {other}."
+        f"{si(carried, 'S/s')} at {device.baud:,} baud. {fix}, or {other}."
     )
 
 

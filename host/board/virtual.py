@@ -6,7 +6,9 @@ from typing import Any, Self
 
 from stochadc.design.cache import source_digest
 from stochadc.design.errors import StochadcError
+from stochadc.design.link import LOAD_LIMIT, samples_per_second
 from stochadc.design.loader import DesignSource, load_design
+from stochadc.design.registers import WORD_MASK
 from stochadc.host.board.link import check_baud
 from stochadc.host.progress import progress
 from stochadc.rtl.verilog import cached_verilog
@@ -17,8 +19,8 @@ from stochadc.tb.virtual_board import TOP_MODULE, BoardProcess
 class VirtualBoard:
     """The whole FPGA top, with the emulator of chip `seed`, simulated behind the serial `port`.
 
-    Its clock is the one that gives the design's sample rate exactly. Its UART runs at `baud`,
-    for which the clock is multiplied if need be, or by default as fast as that clock allows.
+    Its clock gives the design's sample rate exactly. Its UART runs at `baud`, or by default at a
+    quarter of the clock, which is then made fast enough for the decimated samples.
     Simulated time waits for the host, so the samples do not depend on the computer's speed.
     """
 
@@ -38,12 +40,19 @@ class VirtualBoard:
             raise StochadcError(f"--seed must be 0 or more, not {seed}.")
         check_baud(baud)
         built = for_emulator(load_design(design, overrides))
-        clock_hz = built.clock_hz
+        # The least multiple of the design's clock that the UART can work from.
         if baud is None:
-            rate = clock_hz / MIN_CYCLES_PER_BIT
+            needed = built.output_rate_hz * built.back_end.channel_count
+            carried = LOAD_LIMIT * samples_per_second(built, built.clock_hz / MIN_CYCLES_PER_BIT)
+            clock_hz = built.clock_hz * math.ceil(1.01 * needed / carried)
         else:
-            rate = baud
-            clock_hz *= math.ceil(2 * MIN_CYCLES_PER_BIT * baud / clock_hz)
+            clock_hz = built.clock_hz * math.ceil(2 * MIN_CYCLES_PER_BIT * baud / built.clock_hz)
+        rate = baud or clock_hz / MIN_CYCLES_PER_BIT
+        if clock_hz > WORD_MASK:
+            raise StochadcError(
+                f"{built.name} would need a board with a clock of {clock_hz / 1e9:.3g} GHz, and "
+                "the most is 4.29. Lower sample_rate_hz and bandwidth_hz with --set."
+            )
 
         def top() -> Top:
             emulator = Emulator(built, seed)

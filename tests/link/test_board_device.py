@@ -47,6 +47,13 @@ def test_codes_follow_the_input_conversion_by_conversion(device):
     assert len(device.convert([])) == 0
 
 
+def test_waveforms_repeat_and_replace_each_other(device):
+    device.begin(Output.CORRECTED)
+    for waveform_v in ([0.1, -0.1, 0.2], [0.1, 0.0, 0.2, -0.2, 0.1], [0.1, -0.1]):
+        volts = device.play(waveform_v, 301) * device.design.volts_per_code
+        assert volts == pytest.approx(np.resize(waveform_v, 301), abs=2 * device.design.lsb_v)
+
+
 def test_decimated_samples_carry_on_across_calls(device):
     device.begin(Output.DECIMATED)
     parts = [device.convert(np.full(count, 0.1)) for count in (5, 11, 300, 4)]
@@ -101,6 +108,7 @@ def test_an_overrun_leaves_gaps_but_no_wrong_sample(device, monkeypatch):
 
 
 def test_the_fastest_rate_that_is_allowed_does_not_overrun(board, device):
+    device.virtual = False  # for the advice that a real board gets
     with pytest.raises(StochadcError, match="link carries") as refusal:
         Stream(device, Output.RAW, 10)
     assert device.read("sample_count") == 0

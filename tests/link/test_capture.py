@@ -120,7 +120,7 @@ def test_a_recording_cut_short_keeps_all_that_came(
 
 def test_a_rate_that_the_link_cannot_carry_is_refused_before_any_conversion(board, monkeypatch):
     monkeypatch.setattr(api.BoardDevice, "convert", lambda *_: pytest.fail("it calibrated"))
-    with pytest.raises(StochadcError, match=r"raw words.*32 kS/s.*sample_rate_hz="):
+    with pytest.raises(StochadcError, match=r"raw words.*32 kS/s.*--baud"):
         api.capture(small_design(), port=board.port, calibration="bayes")
 
 
@@ -202,10 +202,11 @@ def test_the_virtual_board_command_serves_until_it_is_killed():
 
 @pytest.mark.slow
 def test_calibration_lifts_the_emulated_ssa18_by_15_db(tmp_path):
-    with VirtualBoard("ssa18", seed=1) as board:
+    with VirtualBoard("ssa18") as board:
         made = api.calibrate("ssa18", port=board.port, out=tmp_path)
         result = api.capture("ssa18", port=board.port, seconds=0.45, calibration=tmp_path)
     assert made.figures["sndr_db"] > made.figures["uncalibrated"]["sndr_db"] + 15
+    assert made.figures["sndr_db"] > 104.3
     assert np.sqrt(np.mean(ecg_error_v(result.samples) ** 2)) < 3e-6
     assert result.samples.volts[:].max() > 1e-3
 
@@ -217,3 +218,10 @@ def test_each_channel_of_afe4_carries_its_own_lead():
     assert result.samples.rate == load_design("afe4").output_rate_hz
     for channel in range(4):
         assert np.sqrt(np.mean(ecg_error_v(result.samples, channel) ** 2)) < 10e-6
+
+
+@pytest.mark.slow
+def test_a_converter_that_takes_one_cycle_streams_without_loss():
+    result = api.capture("dsm4", port="virtual", seconds=1e-3, calibration="none")
+    assert result.figures["gaps"] == result.warnings == []
+    assert result.samples.rate == load_design("dsm4").output_rate_hz
