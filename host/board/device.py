@@ -89,6 +89,12 @@ class BoardDevice(Device):
     def write(self, name: str, value: int | Sequence[int]) -> None:
         self._send(**{name: value})
 
+    def idle(self, count: int, stand_in_v: ArrayLike = 0.0) -> NDArray[np.int32]:
+        """Convert whatever is on the pins. The emulator has none, and is given `stand_in_v`."""
+        if self.emulated:
+            return self.convert(np.broadcast_to(stand_in_v, count))
+        return self._free_running(count)
+
     def play(self, waveform_v: ArrayLike, count: int) -> NDArray[np.int32]:
         """As `convert`, for `count` conversions of a waveform that repeats in the emulator."""
         steps = self._steps(np.asarray(waveform_v, dtype=float).ravel())
@@ -96,10 +102,8 @@ class BoardDevice(Device):
             raise StochadcError(
                 f"A waveform needs a board with the emulator, and 1 to {WAVEFORM_WORDS} points."
             )
-        self.conversions += count
         self._load(steps)
-        with progress("Converting", count) as advance:
-            return _joined(self._bursts(count, advance))
+        return self._free_running(count)
 
     def values(self, frame: SampleFrame) -> NDArray[np.int32]:
         """What the core gave. Frames carry signed values, and a raw word is not one."""
@@ -145,9 +149,9 @@ class BoardDevice(Device):
         if not self.emulated and self._set_input is None:
             raise StochadcError(
                 f"The board on {self.link.port} has real analog pins, so stochadc cannot set its "
-                "input to calibrate it. Record known levels and use 'stochadc calibrate --data', "
-                "or drive your source from Python with set_input=. To go without, give "
-                "--calibration none."
+                "input for this method. Choose one that needs no precision source, record known "
+                "levels for 'stochadc calibrate --data', or drive your source from Python with "
+                "set_input=. To go without, give --calibration none."
             )
         steps = self._steps(inputs_v)
         parts: list[NDArray[np.int32]] = []
@@ -164,6 +168,12 @@ class BoardDevice(Device):
                     self._set_input(float(inputs_v[first]))
                 parts += self._bursts(stop - first, advance, **setting)
         return _joined(parts)
+
+    def _free_running(self, count: int) -> NDArray[np.int32]:
+        """`count` conversions, with the input left as it is."""
+        self.conversions += count
+        with progress("Converting", count) as advance:
+            return _joined(self._bursts(count, advance))
 
     def _steps(self, inputs_v: NDArray[np.float64]) -> NDArray[np.int64]:
         if not np.isfinite(inputs_v).all():

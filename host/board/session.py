@@ -8,10 +8,11 @@ from typing import Any, Self, TypedDict, Unpack
 
 from stochadc.design.errors import StochadcError
 from stochadc.design.link import DEFAULT_BAUD
-from stochadc.design.loader import DesignSource, design_files, load_design
+from stochadc.design.loader import DesignSource, design_files
 from stochadc.host.board.device import BoardDevice
 from stochadc.host.calibration import Calibration, calibrate_device
 from stochadc.host.calibration.choice import CalibrationSource, choose_calibration
+from stochadc.host.loading import load_design
 from stochadc.host.progress import progress
 from stochadc.host.repeat import flags, repeat_command
 from stochadc.host.report import Section, si
@@ -54,7 +55,7 @@ class BoardSession:
         self._sections: list[Section] = []
         self._calibration_seconds = 0.0
         self.inputs = [
-            *design_files(source),
+            *design_files(source, options.get("overrides")),
             *choose_calibration(design, options.get("calibration"), None).files,
         ]
         if (out := options.get("out")) is not None:

@@ -7,9 +7,10 @@ from typing import Any, Self
 from stochadc.design.cache import source_digest
 from stochadc.design.errors import StochadcError
 from stochadc.design.link import LOAD_LIMIT, samples_per_second
-from stochadc.design.loader import DesignSource, load_design
+from stochadc.design.loader import DesignSource
 from stochadc.design.registers import WORD_MASK
 from stochadc.host.board.link import check_baud
+from stochadc.host.loading import load_design
 from stochadc.host.progress import progress
 from stochadc.rtl.verilog import cached_verilog
 from stochadc.tb.toolchain import compiler

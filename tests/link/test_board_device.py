@@ -45,6 +45,9 @@ def test_codes_follow_the_input_conversion_by_conversion(device):
     levels_v = design.ideal_level_v(raw >> design.sum_bits)
     assert np.abs(levels_v - INPUTS_V).max() < 2 * design.lsb_v
     assert len(device.convert([])) == 0
+    device.begin(Output.CORRECTED)
+    volts = device.idle(2, [0.1, -0.1]) * design.volts_per_code
+    assert volts == pytest.approx([0.1, -0.1], abs=2 * design.lsb_v)
 
 
 def test_waveforms_repeat_and_replace_each_other(device):

@@ -153,6 +153,9 @@ def test_a_board_with_real_pins_needs_a_source_to_calibrate(tmp_path):
             assert (device.emulated, device.sample_rate_hz) == (False, 25e6 / 781)
             assert device.hold([0.1, -0.1], 3, Output.RAW).shape == (2, 3)
         assert levels_v == [0.1, -0.1]
+        with api.BoardDevice(design, board.port, timeout_s=120) as device:
+            device.begin(Output.RAW)
+            assert len(device.idle(300)) == device.conversions == device.read("sample_count") == 300
         with pytest.raises(StochadcError, match=r"real analog pins.*--data.*--calibration none"):
             api.calibrate(design, port=board.port)
         result = api.capture(design, port=board.port, seconds=0.002, calibration="none")
