@@ -8,7 +8,7 @@ from stochadc.design.registers import Output
 from stochadc.host import simulation
 from stochadc.host.api import calibrate, measure
 from stochadc.host.simulation import SimulatedDevice
-from support.scripts import transcript
+from support.scripts import assert_equals_twin
 
 slow = pytest.mark.slow
 COCOTB = [pytest.param("cocotb-icarus", marks=slow), pytest.param("cocotb-verilator", marks=slow)]
@@ -17,16 +17,14 @@ COCOTB = [pytest.param("cocotb-icarus", marks=slow), pytest.param("cocotb-verila
 @pytest.mark.parametrize("preset", preset_names())
 def test_rtl_equals_twin(preset):
     design = load_design(preset)
-    script = {"conversions": 700, "rounds": 13, "longest": 9}
-    assert transcript(design, "rtl", **script) == transcript(design, "model", **script)
+    assert_equals_twin(design, "rtl", conversions=700, rounds=13, longest=9)
 
 
 @pytest.mark.parametrize("engine", COCOTB)
 @pytest.mark.parametrize("preset", preset_names())
 def test_cocotb_equals_twin(preset, engine):
     design = load_design(preset)
-    script = {"conversions": 24, "rounds": 3}
-    assert transcript(design, engine, **script) == transcript(design, "model", **script)
+    assert_equals_twin(design, engine, conversions=24, rounds=3)
 
 
 @pytest.mark.parametrize(
@@ -44,8 +42,7 @@ def test_cocotb_equals_twin(preset, engine):
 )
 def test_rtl_equals_twin_at_other_sizes(overrides):
     design = load_design("ssa18", overrides)
-    script = {"conversions": 200, "rounds": 9}
-    assert transcript(design, "rtl", **script) == transcript(design, "model", **script)
+    assert_equals_twin(design, "rtl", conversions=200, rounds=9)
 
 
 @slow

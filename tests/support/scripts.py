@@ -1,5 +1,7 @@
 """A script of register writes and conversions that any design's engines must agree on."""
 
+from contextlib import closing
+
 import numpy as np
 
 from stochadc.design.registers import Access, Output
@@ -25,11 +27,17 @@ def scramble(device, rng, *, wild, longest):
         device.write(register.name, values.tolist())
 
 
-def transcript(design, engine, *, conversions, rounds, seed=5, longest=3):
-    """Everything that can be observed while the script runs, as a list of (label, values)."""
+def assert_equals_twin(design, engine, **script):
+    """Run the script on `engine` and on the twin, as far as their first difference."""
+    with closing(observe(design, engine, **script)) as ours:
+        for seen, wanted in zip(ours, observe(design, "model", **script), strict=True):
+            assert seen == wanted, f"{engine} and the twin differ in {seen[0]}"
+
+
+def observe(design, engine, *, conversions, rounds, seed=5, longest=3):
+    """Everything that can be observed while the script runs, as pairs of label and values."""
     rng = np.random.default_rng(seed)
     channels = design.back_end.channel_count
-    seen = []
     with SimulatedDevice(design, engine=engine, seed=seed) as device:
         for turn in range(rounds):
             if turn:
@@ -51,7 +59,7 @@ def transcript(design, engine, *, conversions, rounds, seed=5, longest=3):
                         values = [samples.data.tolist(), samples.channels.tolist()]
                     else:
                         values = device.convert(part).tolist()
-                    seen.append((f"round {turn}, {output.name}", values))
-                seen.append((f"round {turn}, clipped", device.read("clipped")))
-            seen += [(each.name, device.read_array(each.name)) for each in device.registers]
-    return seen
+                    yield f"round {turn}, {output.name}", values
+                yield f"round {turn}, clipped", device.read("clipped")
+            for register in device.registers:
+                yield f"round {turn}, {register.name}", device.read_array(register.name)
