@@ -52,9 +52,12 @@ class Device(ABC):
         self.conversions += len(inputs)
         return self._convert(inputs)
 
-    def idle(self, count: int) -> NDArray[np.int32]:
-        """As `convert`, when the input does not matter. It needs no source."""
-        return self.convert(np.zeros(count))
+    def idle(self, count: int, stand_in_v: ArrayLike = 0.0) -> NDArray[np.int32]:
+        """Convert whatever is at the input, which needs no source that the host can set.
+
+        A simulated chip has nothing there of its own, and is given `stand_in_v`.
+        """
+        return self.convert(np.broadcast_to(stand_in_v, count))
 
     def burst(self, inputs_v: ArrayLike, output: Output = Output.RAW) -> NDArray[np.int32]:
         """`begin`, then `convert`."""

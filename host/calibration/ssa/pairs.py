@@ -74,7 +74,7 @@ def collect_pairs(device: Device, source: Source, most_conversions: int) -> Inte
             # The step changes often, so that each size sees every part of a very slow signal.
             size = max(scatter.integers(1, reach + 1, 2))
             device.write("pair_step", int(size * scatter.choice([-1, 1])))
-            pairs = device.convert(source(first, _BURST) * design.full_scale_v).reshape(-1, 2)
+            pairs = device.idle(_BURST, source(first, _BURST) * design.full_scale_v).reshape(-1, 2)
             bursts.append(pairs)
             crossings += _crossings(design, pairs[_usable(design, pairs)])
             if crossings.min() >= WANTED_PAIRS:
