@@ -107,7 +107,7 @@ def place_and_route(
         (folder / "netlist.json").write_bytes(netlist.read_bytes())
         (folder / f"top.{kind}").write_text(constraints, encoding="utf-8")
         failure = run_yowasp(family.package, family.router, options, folder)
-        if failure and not _too_full(_usage(folder, family)):
+        if failure and not ("ERROR" in failure and _too_full(_usage(folder, family))):
             raise StochadcError(f"nextpnr failed:\n{failure}")
         if not failure and _timing(folder)[0] >= clock_hz:
             arguments = [*family.packer_options, "layout", bitstream]
