@@ -2,16 +2,17 @@
 
 import difflib
 import json
+import os
 import pkgutil
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib import import_module
 from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from stochadc.design import converters
+from stochadc.design import converters, device_values
 from stochadc.design.base import FORMAT_VERSION, Design
 from stochadc.design.errors import StochadcError, suggest
 from stochadc.design.section import Section
@@ -22,6 +23,8 @@ PRESETS = Path(__file__).with_name("presets")
 
 Tree = dict[str, Any]
 DesignSource = Design | str | Path
+Reader = Callable[[Path, str, Design], Iterable[Iterable[float]]]
+"""Gives the runs in a CSV file, for the design's table of `DeviceValues` at a dotted key."""
 
 
 def preset_names() -> list[str]:
@@ -36,30 +39,80 @@ def preset_text(name: str) -> str:
     return (PRESETS / f"{name}.toml").read_text(encoding="utf-8")
 
 
-def load_design(source: DesignSource, overrides: Mapping[str, Any] | None = None) -> Design:
+def load_design(
+    source: DesignSource, overrides: Mapping[str, Any] | None = None, *, read: Reader | None = None
+) -> Design:
     """Resolve a preset's name, a TOML file or a design, then apply `overrides`.
 
-    Keys of `overrides` are dotted, as in `{"flash.comparators": 63}`.
+    Keys of `overrides` are dotted, as in `{"flash.comparators": 63}`. Reading tables is the host's
+    work, so a design that names a CSV needs `read`, which `host.loading.load_design` supplies.
     """
-    if isinstance(source, Design):
-        tree, origin = source.model_dump(), source.name
-    else:
-        tree, origin = {}, str(source)
-        chain = _chain(source)
-        for _, layer in reversed(chain):
-            tree = _merge(tree, layer)
-        path, own = chain[0]
-        tree["name"] = own.get("name", path.stem)
-    for key, value in (overrides or {}).items():
-        for name in reversed(key.split(".")):
-            value = {name: value}
-        tree = _merge(tree, value)
+    origin = source.name if isinstance(source, Design) else str(source)
+    tree, named = _resolve(source, overrides)
+    if named:
+        unread = _validate(tree, origin)
+        if read is None:
+            raise TypeError("a design that names a CSV needs stochadc.host.api.load_design")
+        for key, path in named.items():
+            if not os.path.isfile(path):
+                raise StochadcError(
+                    f"{origin}: {key}.file names {path}, which is not a file. A path starts from "
+                    "the folder of its design file, or with --set from the working directory."
+                )
+            tree = _merge(tree, _nested(key, device_values.stored(read(path, key, unread))))
     return design_from_tree(tree, origin)
 
 
-def design_files(source: DesignSource) -> tuple[Path, ...]:
-    """Every file that `load_design(source)` reads."""
-    return () if isinstance(source, Design) else tuple(path for path, _ in _chain(source))
+def design_files(
+    source: DesignSource, overrides: Mapping[str, Any] | None = None
+) -> tuple[Path, ...]:
+    """Every file that `load_design(source, overrides)` reads."""
+    chain = [] if isinstance(source, Design) else _chain(source)
+    return (*(path for path, _ in chain), *_resolve(source, overrides)[1].values())
+
+
+def _resolve(
+    source: DesignSource, overrides: Mapping[str, Any] | None
+) -> tuple[Tree, dict[str, Path]]:
+    """The merged tables, and the CSV files that are still to be read, by the key of each."""
+    if isinstance(source, Design):
+        tree, layers = source.model_dump(), []
+    else:
+        tree, chain = {}, _chain(source)
+        path, own = chain[0]
+        own.setdefault("name", path.stem)
+        layers = [(path.parent, layer) for path, layer in reversed(chain)]
+    layers += [(Path(), _nested(key, value)) for key, value in (overrides or {}).items()]
+    named: dict[str, Path] = {}
+    for folder, layer in layers:
+        tree = _merge(tree, layer)
+        for key in device_values.KEYS:
+            given = _table(layer, key)
+            file = given.get("file")
+            if file == "":
+                tree = _merge(tree, _nested(key, None))
+            elif given and "runs" not in given:
+                # Values that were read before do not answer what this layer asks for.
+                tree = _merge(tree, _nested(key, {"runs": (), "digest": ""}))
+                if isinstance(file, str | Path):
+                    tree = _merge(tree, _nested(f"{key}.file", str(file)))
+                    named[key] = folder / os.path.expanduser(file)
+            if "runs" in given or not _table(tree, key):
+                named.pop(key, None)
+    return tree, named
+
+
+def _nested(key: str, value: Any) -> Any:
+    for name in reversed(key.split(".")):
+        value = {name: value}
+    return value
+
+
+def _table(tree: Any, key: str) -> Tree:
+    """The table at a dotted key, or an empty one if there is none."""
+    for name in key.split("."):
+        tree = tree.get(name) if isinstance(tree.get(name), dict) else {}
+    return dict(tree)
 
 
 def parse_value(text: str) -> Any:
@@ -72,6 +125,7 @@ def parse_value(text: str) -> Any:
 
 def format_value(value: Any) -> str:
     """The text that `parse_value` reads back as `value`."""
+    value = str(value) if isinstance(value, Path) else value
     return value if isinstance(value, str) and parse_value(value) == value else json.dumps(value)
 
 
@@ -90,6 +144,12 @@ def parse_overrides(settings: Iterable[str]) -> dict[str, Any]:
 
 def design_from_tree(tree: Mapping[str, Any], origin: str) -> Design:
     """Validate nested tables, as a design file or a stored result holds them."""
+    design = _validate(tree, origin)
+    device_values.check_sizes(design, origin)
+    return design
+
+
+def _validate(tree: Mapping[str, Any], origin: str) -> Design:
     version = tree.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise StochadcError(
@@ -129,6 +189,8 @@ def _explain(problem: Mapping[str, Any], cls: type[Design]) -> str:
         return f"unknown key '{key}'. {hint}"
     if problem["type"] == "missing":
         return f"the key '{key}' is missing."
+    if problem["type"] == "model_type" and key in device_values.KEYS:
+        return f"'{key}' is a table. Name a CSV with {key}.file."
     if problem["type"] == "model_type":
         return f"'{key}' is a table, [{key}], and cannot be set to {value!r}."
     reason = problem["msg"].removeprefix("Value error, ")

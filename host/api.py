@@ -17,7 +17,7 @@ _HOMES = {
     "StochadcError": "design.errors",
     "analyze": "host.analyze",
     "calibrate": "host.calibrate",
-    "load_design": "design.loader",
+    "load_design": "host.loading",
     "load_result": "host.results",
     "measure": "host.measure",
     "preset_names": "design.loader",

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from stochadc.design.base import Design
 from stochadc.design.errors import StochadcError
-from stochadc.design.loader import DesignSource, design_files, load_design
+from stochadc.design.loader import DesignSource, design_files
 from stochadc.host.bench_table import BenchTable, misfits, not_a_word, read_bench_table
 from stochadc.host.calibrate import calibration_result
 from stochadc.host.calibration import Calibration, Fit
 from stochadc.host.calibration.choice import choose_calibration
 from stochadc.host.calibration.record import FILE_NAME
 from stochadc.host.correction import correct_on_host
+from stochadc.host.loading import load_design
 from stochadc.host.repeat import flags, repeat_command
 from stochadc.host.report import Curve, Headline, curves_plot, si
 from stochadc.host.results import Result, Samples, check_out
@@ -59,7 +60,7 @@ def calibrate_from_data(
         StochadcError: The data cannot be used; the message says what to change.
     """
     resolved, data = load_design(design, overrides), Path(data).expanduser()
-    inputs = [*design_files(design), data]
+    inputs = [*design_files(design, overrides), data]
     methods = _data_methods(resolved)
     name, earlier = next(iter(methods)), {}
     if calibration is not None:
@@ -140,7 +141,7 @@ def apply_calibration(
             f"--calibration {found} is a method, and raw words need a calibration.json. "
             "Make one with 'stochadc calibrate'."
         )
-    inputs = [*design_files(design), file, *files]
+    inputs = [*design_files(design, overrides), file, *files]
     if out is not None:
         check_out(out, inputs, ["samples.npz", CODES_FILE])
 

@@ -9,12 +9,13 @@ from typing import Any
 from stochadc.design.base import Design
 from stochadc.design.errors import StochadcError
 from stochadc.design.link import DEFAULT_BAUD
-from stochadc.design.loader import DesignSource, design_files, load_design
+from stochadc.design.loader import DesignSource, design_files
 from stochadc.fpga.boards import find_board
 from stochadc.fpga.emulators import left_out
 from stochadc.fpga.implement import RESOURCE_NAMES, implement, measure_core
 from stochadc.fpga.plan import Plan, make_plan
 from stochadc.host.board.link import check_baud
+from stochadc.host.loading import load_design
 from stochadc.host.progress import progress
 from stochadc.host.repeat import flags, repeat_command
 from stochadc.host.report import Headline, Note, Table
@@ -50,7 +51,7 @@ def build(
     check_baud(baud)
     if clock_mhz is not None and not 0 < clock_mhz < math.inf:
         raise StochadcError(f"--clock must be a frequency in MHz above 0, not {clock_mhz}.")
-    asked, inputs = load_design(design, overrides), design_files(design)
+    asked, inputs = load_design(design, overrides), design_files(design, overrides)
     plan = make_plan(
         asked,
         find_board(board),

@@ -8,12 +8,13 @@ from stochadc.design import spi
 from stochadc.design.base import Design
 from stochadc.design.errors import StochadcError
 from stochadc.design.link import QUEUE_DEPTH
-from stochadc.design.loader import DesignSource, design_files, load_design
+from stochadc.design.loader import DesignSource, design_files
 from stochadc.host.calibration.methods import NONE
 from stochadc.host.calibration.record import FILE_NAME, Calibration
 from stochadc.host.exports.datasheet import datasheet_text
 from stochadc.host.exports.registers import header_text, svd_text
 from stochadc.host.exports.verilog import verilog_text
+from stochadc.host.loading import load_design
 from stochadc.host.progress import progress
 from stochadc.host.repeat import repeat_command
 from stochadc.host.report import Headline, Table, si, si_parts
@@ -41,7 +42,7 @@ def export(
     """
     resolved = load_design(design, overrides)
     path = _calibration_file(calibration)
-    inputs = (*design_files(design), *([path] if path else []))
+    inputs = (*design_files(design, overrides), *([path] if path else []))
     if path:
         calibration = Calibration.load(path)
     values = calibration if isinstance(calibration, Calibration) else None

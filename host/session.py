@@ -11,13 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochadc.design.base import Design
+from stochadc.design.device_values import check_runs
 from stochadc.design.errors import StochadcError, suggest
-from stochadc.design.loader import DesignSource, design_files, load_design
+from stochadc.design.loader import DesignSource, design_files
 from stochadc.design.registers import Output
 from stochadc.host.calibration import Calibration, calibrate_device
 from stochadc.host.calibration.choice import CalibrationSource, choose_calibration
 from stochadc.host.calibration.methods import NONE
 from stochadc.host.correction import HostBackEnd, correct_on_host
+from stochadc.host.loading import load_design
 from stochadc.host.progress import progress
 from stochadc.host.repeat import repeat_command
 from stochadc.host.report import Section
@@ -61,7 +63,7 @@ class Session:
         self.engine = options.get("engine", "rtl")
         self.seed = options.get("seed", 0)
         self.noise_seed = options.get("noise_seed")
-        self.inputs = list(design_files(source))
+        self.inputs = list(design_files(source, options.get("overrides")))
         self.warnings: list[str] = []
         self.conversions = 0
         self.sim_seconds = 0.0
@@ -76,6 +78,7 @@ class Session:
                 f"There is no engine '{self.engine}'. {suggest(self.engine, ENGINES)}"
             )
         check_seeds(self.seed, self.noise_seed)
+        check_runs(self.design, self.seed)
         choice = choose_calibration(self.design, options.get("calibration"), {"seed": self.seed})
         self.inputs += choice.files
         self.warnings += choice.warnings

@@ -63,9 +63,14 @@ def _cell(value: Any) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
         return f"{float(value):.7g}" if math.isfinite(value) else "–"
     if isinstance(value, list | tuple | np.ndarray):
-        shown = ", ".join(_cell(item) for item in value[:MAX_LISTED_VALUES])
+        shown = ", ".join(_shortened(_cell(item)) for item in value[:MAX_LISTED_VALUES])
         return shown + (f", … ({len(value)} in all)" if len(value) > MAX_LISTED_VALUES else "")
     return str(value)
+
+
+def _shortened(item: str) -> str:
+    """One item of a list may be a whole run of a user's Monte Carlo."""
+    return item if len(item) <= 200 else f"{item[:30].rpartition(' ')[0]} …"
 
 
 def _parameter_groups(context: Mapping[str, Any]) -> list[tuple[str, list[tuple[str, Any]]]]:

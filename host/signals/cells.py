@@ -29,6 +29,16 @@ _CLOCK = re.compile(
 )
 _MARKED_HEX = re.compile(r"(?:0x|\$|\d{0,2}'s?h)([\da-f][\da-f_]*)|([\da-f]+)h", re.I | re.ASCII)
 _BARE_HEX = re.compile(r"[\da-f]+", re.I | re.ASCII)
+_SUFFIXED = re.compile(
+    r"""(?<![^\s,;|"'])([-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?)"""
+    r""" ?([afpnuµμm]?[vf]|[apnuµμm])(?![^\s,;|"'])""",
+    re.IGNORECASE,
+)
+_SUMMARY = re.compile(
+    r"""["']?((grand )?total|summe?|mean|average|gesamt|median|min(imum)?|max(imum)?|sigma"""
+    r"""|std?[ ._]*(dev)?\.?):?["']?\s*($|[,;\t|]| [-+.\d])""",
+    re.IGNORECASE,
+)
 _WORD = re.compile(r'"[^"]*"|[^ \t]+')
 
 
@@ -40,6 +50,22 @@ def is_blank(line: str) -> bool:
 def is_comment(line: str) -> bool:
     """Whether `line` is a comment or a code fence. A spreadsheet's `#N/A` is not."""
     return _COMMENT.match(line) is not None
+
+
+def is_summary(line: str) -> bool:
+    """Whether `line` starts with a word such as `Total` or `Std Dev`, and so is no measurement."""
+    return _SUMMARY.match(line.lstrip(" |")) is not None
+
+
+def split_suffix(cell: str) -> tuple[str, str]:
+    """The number and the suffix of `1.2p`, `70fF` or `3 mV`. Any other cell has no suffix."""
+    match = _SUFFIXED.fullmatch(cell)
+    return (_tidy(match[1]), match[2]) if match else (cell, "")
+
+
+def without_suffixes(line: str) -> str:
+    """`line` with bare numbers in place of those that `split_suffix` would split."""
+    return _SUFFIXED.sub(r"\1", line)
 
 
 def split_line(line: str, separator: str) -> list[str]:

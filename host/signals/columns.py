@@ -22,6 +22,7 @@ class Columns:
         numeric: Indices of the columns that hold numbers.
         lines: Each row's line number in the file.
         warnings: What was left out.
+        footer: Number and text of the first line that was left out at the end; else 0 and empty.
     """
 
     def __init__(self, file: DelimitedFile) -> None:
@@ -33,6 +34,7 @@ class Columns:
         self.numeric = tuple(file.layout.numeric)
         self.lines = tuple(line for line, _ in self._rows)
         self.warnings = file.warnings
+        self.footer = file.footer
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -51,6 +53,10 @@ class Columns:
         """The cells as written, without quotes or padding."""
         index = self.index(column)
         return [cells[index] for _, cells in self._rows]
+
+    def number(self, cell: str) -> float:
+        """A decimal cell as this file writes them: NaN if missing, ValueError if unclear."""
+        return self._file.number(cell)
 
     def numbers(self, column: int | str) -> np.ndarray:
         """The values as float64, decimal or marked as in `0x1F`. All must be there and finite."""
@@ -82,10 +88,13 @@ class Columns:
         return self._file.error(line, index, cells[index], why)
 
 
-def read_columns(path: str | Path) -> Columns:
-    """Read a table of numbers, in any encoding, separator and decimal mark."""
+def read_columns(path: str | Path, *, suffixes: bool = False) -> Columns:
+    """Read a table of numbers, in any encoding, separator and decimal mark.
+
+    With `suffixes`, cells such as `1.2p` and `3 mV` make rows of data too. `text` gives them.
+    """
     path = Path(path).expanduser()
     if recording := open_binary(path):
         recording.resources.close()
         raise StochadcError(f"{path.name} is not a text table. Save it as CSV.")
-    return Columns(DelimitedFile(path))
+    return Columns(DelimitedFile(path, suffixes=suffixes))

@@ -15,9 +15,11 @@ from stochadc.host.signals.cells import (
     is_blank,
     is_comment,
     is_missing,
+    is_summary,
     is_value,
     parse_number,
     split_line,
+    without_suffixes,
 )
 from stochadc.host.signals.layout import find_layout
 from stochadc.host.signals.recording import counted, reading
@@ -29,13 +31,17 @@ _HEAD_LINES = 1000
 _CHUNK_CHARACTERS = 1 << 17
 _LONGEST_LINE = 1 << 20
 _LONGEST_CELL_LINES = 20
-_SUMMARY = re.compile(r"(grand )?total|summe?|mean|average|gesamt", re.IGNORECASE)
 
 
 class DelimitedFile:
-    """A text table. Its `layout` is known at once; its rows are read on demand."""
+    """A text table. Its `layout` is known at once; its rows are read on demand.
 
-    def __init__(self, path: Path) -> None:
+    With `suffixes`, a cell such as `1.2p` counts as a number. The rows keep it as it is written.
+    """
+
+    def __init__(self, path: Path, *, suffixes: bool = False) -> None:
+        self.bare: Callable[[str], str] = without_suffixes if suffixes else str
+        self.footer: Line = 0, ""  # the first of the lines that the last reading left out
         self.path = path
         self.label = path.name
         self.warnings: list[str] = []
@@ -49,7 +55,9 @@ class DelimitedFile:
                 head += [line for line in numbered if not is_blank(line[1])]
                 if len(head) >= _HEAD_LINES or len(texts) > 4 * _HEAD_LINES:
                     break
-        self.layout = find_layout(head[:_HEAD_LINES], self.label)
+        self.layout = find_layout(
+            [(number, self.bare(text)) for number, text in head[:_HEAD_LINES]], self.label
+        )
 
     def error(self, line: int, column: int, cell: str, why: object) -> StochadcError:
         """The error for one cell. `why` continues a sentence that starts with the cell."""
@@ -108,7 +116,7 @@ class DelimitedFile:
         widths = {len(line.rstrip(f"{layout.separator} ").split(delimiter)) for line in texts}
         if not layout.numeric[-1] < min(widths) <= max(widths) <= len(layout.columns):
             return None
-        if text.strip() and not _SUMMARY.match(text.rstrip().rpartition("\n")[2]):
+        if text.strip() and not is_summary(text.rstrip().rpartition("\n")[2]):
             with suppress(ValueError):
                 values = np.loadtxt(
                     texts, delimiter=delimiter, usecols=columns, comments=None, ndmin=2
@@ -160,7 +168,7 @@ class _RowChecker:
         self._file = file
         self.count = 0
         self._blanks = 0
-        self._misfit: tuple[int, StochadcError] | None = None
+        self._misfit: tuple[Line, StochadcError] | None = None
         file.blank_rows = 0
 
     @property
@@ -180,17 +188,17 @@ class _RowChecker:
                 continue
             cells = split_line(text, layout.separator)
             given = len(cells) if layout.separator == SPACES else text.count(layout.separator) + 1
-            stated = [cells[n] for n in layout.numeric if n < len(cells)]
-            if cells and _SUMMARY.fullmatch(cells[0].rstrip(":")):
+            stated = [file.bare(cells[n]) for n in layout.numeric if n < len(cells)]
+            if cells and is_summary(cells[0]):
                 why = "marks a summary among the data. Remove the line"
-                self._misfit = self._misfit or (line, file.error(line, 0, cells[0], why))
+                self._misfit = self._misfit or ((line, text), file.error(line, 0, cells[0], why))
                 continue
             if stated and not any(is_value(c, bare_hex=True) or is_missing(c) for c in stated):
                 why = "is not a number. Correct or remove the line"
                 error = file.error(line, layout.numeric[0], stated[0], why)
                 if len(cells) == width and stated[0].lstrip("+-(")[:1].isdigit():  # no footer
                     raise error
-                self._misfit = self._misfit or (line, error)
+                self._misfit = self._misfit or ((line, text), error)
                 continue
             if self._misfit:
                 raise self._misfit[1]
@@ -201,7 +209,7 @@ class _RowChecker:
                 )
                 if len(cells) > width:
                     raise error
-                self._misfit = line, error
+                self._misfit = (line, text), error
                 continue
             file.blank_rows += self._blanks
             self._blanks = 0
@@ -212,7 +220,8 @@ class _RowChecker:
         if self._misfit:
             if not self.count:
                 raise self._misfit[1]
+            self._file.footer = self._misfit[0]
             self._file.warnings.append(
-                f"{self._file.label}: ignored the end, from line {self._misfit[0]}, "
+                f"{self._file.label}: ignored the end, from line {self._file.footer[0]}, "
                 "which is not a row of data."
             )

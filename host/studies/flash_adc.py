@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from stochadc.design.converters.flash_adc import FlashAdcDesign
 from stochadc.design.errors import StochadcError, suggest
-from stochadc.design.loader import DesignSource, load_design
+from stochadc.design.loader import DesignSource
 from stochadc.host.bench.request import CoherentTone, Request
 from stochadc.host.bench.tone import capture_tone
+from stochadc.host.loading import load_design
 from stochadc.host.report import Plot, Table
 from stochadc.host.report.canvas import MUTED, colour, legend, panels, styled
 from stochadc.host.session import Session

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from stochadc.design.converters.onebit import OneBitDesign
 from stochadc.design.errors import StochadcError
-from stochadc.design.loader import DesignSource, load_design
+from stochadc.design.loader import DesignSource
 from stochadc.host.acquisition import acquire, volts_per_output_code
 from stochadc.host.bench.request import CoherentTone, Request
 from stochadc.host.bench.tone import capture_tone
+from stochadc.host.loading import load_design
 from stochadc.host.metrics import ToneMetrics, noise_spectrum
 from stochadc.host.report import Curve, Table, curves_plot, si, spectrum_plot
 from stochadc.host.session import Session

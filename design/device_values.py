@@ -1,0 +1,104 @@
+"""Comparator offsets and capacitor values that a user supplies, in place of random ones.
+
+A design file names a CSV. The resolved design holds the numbers themselves, so it needs no file.
+"""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import model_validator
+
+from stochadc.design.errors import StochadcError
+from stochadc.design.section import Section, parameter
+
+if TYPE_CHECKING:
+    from stochadc.design.base import Design
+
+MAX_VALUES = 1 << 20
+
+KEYS = {
+    "flash.offsets": lambda design: design.comparator_pins["comparators"],
+    "comparator.offsets": lambda design: 1,
+    "dac.capacitors": lambda design: 2 * (design.dac.bits + len(OTHER_CAPACITORS)),
+}
+"""Where a design may have such values, and how many make one run."""
+
+OTHER_CAPACITORS = ("bridge", "top", "sub")
+"""A run has the positive side, then the negative. A side has its bits from 0 up, then these."""
+
+
+class DeviceValues(Section):
+    """The values of a set of devices, in one or more Monte Carlo runs."""
+
+    file: str = parameter(..., "The CSV, from the folder of the file that names it.", min_length=1)
+    columns: str = parameter("", "Which columns hold the values: names with *, between commas.")
+    unit: str = parameter("", "Unit of the numbers for which the file gives none.")
+    runs: tuple[str, ...] = parameter((), "Once read: each run in volts or farads, with spaces.")
+    digest: str = parameter("", "Once read: the SHA-256 of the runs.")
+
+    @model_validator(mode="after")
+    def _runs_are_as_read(self) -> Self:
+        if self.runs and self.digest != _digest(self.runs):
+            raise ValueError("runs no longer match their digest; name the file and leave both out")
+        return self
+
+    def walk(self, prefix: str = "") -> Iterator[tuple[str, Any, Any]]:
+        """One parameter, the digest: the numbers tell chips apart, and the file's name does not."""
+        yield prefix.removesuffix("."), self.digest, type(self).model_fields["digest"]
+
+    def check_seed(self, seed: int) -> None:
+        """Refuse a chip that has no run. Going round again would overstate a yield's confidence."""
+        if 1 < len(self.runs) <= seed:
+            raise StochadcError(
+                f"{self.file} has {len(self.runs):,} runs, which are chips 0 to "
+                f"{len(self.runs) - 1}, and none for chip {seed}. Lower --seed or --chips."
+            )
+
+    def run(self, seed: int) -> list[float]:
+        """The values of chip `seed`. A lone run serves every chip."""
+        self.check_seed(seed)
+        return [float(word) for word in self.runs[seed % len(self.runs)].split()]
+
+
+class Offsets(DeviceValues):
+    """The input voltage at which each comparator trips."""
+
+    pool: bool = parameter(False, "Deal the file's values out in order, to chip after chip.")
+
+
+def stored(runs: Iterable[Iterable[float]]) -> dict[str, Any]:
+    """The keys that `runs` add to a `DeviceValues`."""
+    # A line for each number would make result.json slow to write and several times as large.
+    lines = tuple(" ".join(repr(value + 0.0) for value in run) for run in runs)
+    return {"runs": lines, "digest": _digest(lines)}
+
+
+def tables(design: "Design") -> dict[str, DeviceValues]:
+    """Those that `design` has, by dotted key."""
+    found = {}
+    for key in KEYS:
+        section, name = key.split(".")
+        if table := getattr(getattr(design, section, None), name, None):
+            found[key] = table
+    return found
+
+
+def check_runs(design: "Design", last_seed: int) -> None:
+    """Refuse chips up to `last_seed` unless each has its run."""
+    for table in tables(design).values():
+        table.check_seed(last_seed)
+
+
+def check_sizes(design: "Design", origin: str) -> None:
+    """Refuse values that were never read, or were read for another number of devices."""
+    for key, table in tables(design).items():
+        if {run.count(" ") + 1 for run in table.runs} != {KEYS[key](design)}:
+            raise StochadcError(
+                f"{origin}: [{key}] does not hold the values of {table.file} as this design needs "
+                f"them. Set {key}.file to read it again."
+            )
+
+
+def _digest(runs: Iterable[str]) -> str:
+    return hashlib.sha256("\n".join(runs).encode(errors="replace")).hexdigest()
