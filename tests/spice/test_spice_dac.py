@@ -103,10 +103,14 @@ def test_the_gap_at_the_fitted_voltage_coefficient_is_as_documented(tmp_path):
     """The model leaves out the sub node's swing, and misses the limit here."""
     chip = Chip(tmp_path, "ssa18-silicon")
     gaps = chip.gaps_lsb(chip.ends_of_searches())
-    early = chip.gaps_lsb(chip.searches()).max()
+    searching = chip.gaps_lsb(chip.searches())
+    early = searching.max()
     rms = np.sqrt(np.mean(gaps**2))
     print(f"\nssa18-silicon: {gaps.max():.2f} LSB, {rms:.2f} rms, {early:.0f} early in a search")
     assert gaps.max() == pytest.approx(1.3, abs=0.1)
+    level_v = chip.design.ideal_level_v
+    residues_v = np.array([v - level_v(code) for v, codes in chip.searches() for code in codes])
+    assert np.all(searching < gaps.max() + np.abs(residues_v) / chip.design.range_v * 2**18 / 1000)
 
     # A model without the coefficient is further off, so it does have the larger part.
     plain = Chip(tmp_path, "ssa18-silicon", LINEAR)
