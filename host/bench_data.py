@@ -152,7 +152,7 @@ def apply_calibration(
         )
     raw = capture.values.astype(np.int32)
     codes = _correct(resolved, found.registers, found.host, raw)
-    volts = codes * resolved.volts_per_code
+    volts = codes.astype(np.float64) * resolved.volts_per_code
     rate_hz = capture.rate or resolved.sample_rate_hz
     limit = 1 << (resolved.code_bits - 1)
     clipped = int(np.count_nonzero((codes == -limit) | (codes == limit - 1)))
@@ -163,7 +163,7 @@ def apply_calibration(
         result.warnings.insert(0, f"{clipped:,} of {len(raw):,} codes are at an end of the range.")
     result.context |= {"calibration": found.method, "conversions": len(raw), "clipped": clipped}
     result.samples = Samples(codes[:, None], volts[:, None], rate_hz, [0.0], ["input"])
-    result.files[CODES_FILE] = _codes_csv(raw, codes, volts)
+    result.files[CODES_FILE] = _codes_csv(raw, codes, volts * 1e6)
     result.headlines = [
         Headline("Conversions", f"{len(raw):,}"),
         Headline("Method", found.method),
@@ -280,12 +280,11 @@ def _score(design: Design, fit: Fit, inputs_v: NDArray[np.float64], raw: Words) 
     fit.sections.insert(0, plot)
 
 
-def _codes_csv(raw: Words, codes: Words, volts: NDArray[np.float64]) -> bytes:
+def _codes_csv(raw: Words, codes: Words, microvolts: NDArray[np.floating]) -> bytes:
     text, block = io.BytesIO(), 1 << 16
     text.write(b"raw,code,input_uV\n")
     for first in range(0, len(raw), block):
-        cells = np.column_stack([each[first : first + block] for each in (raw, codes, volts)])
-        cells[:, 2] *= 1e6
+        cells = np.column_stack([each[first : first + block] for each in (raw, codes, microvolts)])
         text.write(b"%d,%d,%.6f\n" * len(cells) % tuple(cells.ravel().tolist()))
     return text.getvalue()
 

@@ -71,7 +71,7 @@ class Posterior:
 
     def predict(self, dense: Floats, levels: Integers) -> Floats:
         weights, sums = self.mean
-        return dense @ weights + sums[levels]
+        return np.asarray(dense @ weights + sums[levels])
 
     def variance(self, dense: Floats, levels: Integers) -> Floats:
         """The predictive variance, 1/β + φᵀSφ."""
