@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from stochadc.design.device_values import DeviceValues, Offsets
 from stochadc.design.section import Section, parameter
 
 MAX_COMPARATORS = 4095
@@ -31,6 +32,7 @@ class Flash(Section):
     )
     trim_bits: int = parameter(0, "Bits of each comparator's offset trim; 0 is none.", ge=0, le=8)
     trim_step_v: float = volts(0.0, "Change of offset from one trim code to the next.")
+    offsets: Offsets | None = parameter(None, "Untrimmed offsets from a CSV, not drawn at random.")
 
     @model_validator(mode="after")
     def _trim_has_a_step(self) -> Self:
@@ -41,6 +43,10 @@ class Flash(Section):
     @property
     def count_bits(self) -> int:
         return self.comparators.bit_length()
+
+    @property
+    def typical_offset_v(self) -> float:
+        return self.offset_v
 
     @property
     def decision_noise_v(self) -> float:
@@ -90,6 +96,7 @@ class Dac(Section):
     drift: float = parameter(
         0.0, "Relative standard deviation of a unit's change after calibration.", ge=0, le=0.1
     )
+    capacitors: DeviceValues | None = parameter(None, "Values from a CSV, in place of `mismatch`.")
 
     @property
     def bits(self) -> int:

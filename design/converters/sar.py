@@ -5,12 +5,14 @@ with the middle of the code's bin. The count of highs addresses a table of corre
 logic can fill by itself.
 """
 
+import math
 from enum import IntFlag
 from typing import Literal, Self
 
 from pydantic import model_validator
 
 from stochadc.design.circuits import volts
+from stochadc.design.device_values import Offsets
 from stochadc.design.registers import CONVERTER_BASE, TABLE_BASE, Access, Register
 from stochadc.design.sar import PHASE_BITS, WEIGHT_BITS, Phases, SarDesign
 from stochadc.design.section import Section, parameter
@@ -49,6 +51,11 @@ class Comparator(Section):
     fault: Literal["none", "stuck_low", "stuck_high", "never_ready"] = parameter(
         "none", "A fault to try the logic and the calibration with."
     )
+    offsets: Offsets | None = parameter(None, "Its trip point from a CSV, not drawn at random.")
+
+    @property
+    def typical_offset_v(self) -> float:
+        return math.hypot(self.offset_v, self.offset_spread_v, self.noise_v)
 
 
 class Trim(Section):

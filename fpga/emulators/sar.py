@@ -14,6 +14,7 @@ from stochadc.fpga.emulators.blocks.dac import CapacitorDac
 from stochadc.fpga.emulators.blocks.table import look_up
 from stochadc.models.analog.dac import draw_capacitors, plate_gains
 from stochadc.models.analog.noise import Seeds
+from stochadc.models.analog.sar import draw_offset
 from stochadc.rtl.blocks.arithmetic import delayed
 
 LEFT_OUT = (*dac.LEFT_OUT, "comparator.drift_v", "comparator.regeneration_tau_s")
@@ -52,8 +53,7 @@ class Converter(wiring.Component):
         ]
 
         swings = gains * design.full_scale_v / array.step_v
-        draw = (self._chip / "offset").generator().normal
-        offset = round(draw(comparator.offset_v, comparator.offset_spread_v) / array.step_v)
+        offset = round(draw_offset(comparator, self._chip) / array.step_v)
         half_step = round(swings[design.trim.code, 0])
         bias = Mux(delayed(m, self.half_step, 2, "half_step"), half_step - offset, -offset)
         trip = self._trim_change(m, swings) + bias

@@ -79,16 +79,17 @@ def _find_runs(sheet: Sheet, name: str, columns: list[int], count: int) -> list[
 
 
 def _in_order(sheet: Sheet, run: list[Cell]) -> list[Cell]:
-    """By the numbers in the devices' names, since tools sort `vos10` before `vos2`."""
+    """By number if the names are a series, since tools sort `vos10` before `vos2`."""
     seen: dict[str, Cell] = {}
     for cell in run if sheet.named else ():
-        if seen.setdefault(cell.device, cell) != cell:
+        if cell.device and seen.setdefault(cell.device, cell) != cell:
             raise StochadcError(
                 f"{sheet.label}, line {sheet.line(cell)}: {listed([cell.device])} is also on line "
                 f"{sheet.line(seen[cell.device])}. Remove one, or add a column headed 'run'."
             )
     numbered = {tuple(map(int, re.findall(r"\d{1,9}", cell.device))): cell for cell in run}
-    return [numbered[key] for key in sorted(numbered)] if len(numbered) == len(run) else run
+    series = len(numbered) == len(run) and len({family(cell.device) for cell in run}) == 1
+    return [numbered[key] for key in sorted(numbered)] if series else run
 
 
 def _deal(sheet: Sheet, columns: list[int], count: int) -> list[list[Cell]]:

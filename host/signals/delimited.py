@@ -188,12 +188,13 @@ class _RowChecker:
                 continue
             cells = split_line(text, layout.separator)
             given = len(cells) if layout.separator == SPACES else text.count(layout.separator) + 1
-            stated = [file.bare(cells[n]) for n in layout.numeric if n < len(cells)]
+            stated = [cells[n] for n in layout.numeric if n < len(cells)]
             if cells and is_summary(cells[0]):
                 why = "marks a summary among the data. Remove the line"
                 self._misfit = self._misfit or ((line, text), file.error(line, 0, cells[0], why))
                 continue
-            if stated and not any(is_value(c, bare_hex=True) or is_missing(c) for c in stated):
+            bare = map(file.bare, stated)
+            if stated and not any(is_value(c, bare_hex=True) or is_missing(c) for c in bare):
                 why = "is not a number. Correct or remove the line"
                 error = file.error(line, layout.numeric[0], stated[0], why)
                 if len(cells) == width and stated[0].lstrip("+-(")[:1].isdigit():  # no footer

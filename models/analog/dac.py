@@ -6,7 +6,8 @@ the nodes float, and each bottom plate goes to the high or the low reference. Th
 node stays as it was, which gives two linear equations per side.
 
 The voltage coefficient enters through the charge that each capacitor holds at its bottom plate's
-voltage. That is exact when both nodes have returned to common mode, and the search ends near it.
+voltage. That would be exact with both nodes back at common mode. A search brings the top node
+there but not the sub node; docs/spice.md gives what that costs.
 """
 
 import math
@@ -52,15 +53,21 @@ def draw_capacitors(dac: Dac, chip: Seeds, *, aged: bool) -> Capacitors:
     units = np.array(
         [*2.0 ** np.arange(dac.lower_bits), *2.0 ** np.arange(dac.upper_bits), dac.bridge_units]
     )
-    error = dac.mismatch * (chip / "mismatch").generator().standard_normal((2, len(units)))
+    parasitics = np.tile([dac.top_parasitic_f, dac.sub_parasitic_f], (2, 1))
+    if dac.capacitors:
+        given, loads = np.hsplit(np.reshape(dac.capacitors.run(chip.root), (2, -1)), [len(units)])
+        parasitics = np.where(np.isnan(loads), parasitics, loads)
+        error = (given / dac.unit_f - units) / np.sqrt(units)
+    else:
+        error = dac.mismatch * (chip / "mismatch").generator().standard_normal((2, len(units)))
     if aged:
         error += dac.drift * (chip / "drift").generator().standard_normal(error.shape)
     farads = dac.unit_f * (units + np.sqrt(units) * error)
     return Capacitors(
         bits=farads[:, :-1],
         bridge=farads[:, -1],
-        top_parasitic=np.full(2, dac.top_parasitic_f),
-        sub_parasitic=np.full(2, dac.sub_parasitic_f),
+        top_parasitic=parasitics[:, 0],
+        sub_parasitic=parasitics[:, 1],
     )
 
 

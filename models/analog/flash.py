@@ -32,10 +32,13 @@ FLASH = record_type(
 )
 
 
-def draw_offsets(flash: Flash, chip: Seeds, *, aged: bool) -> NDArray[np.float64]:
-    """One chip's offsets in volts. A stuck comparator has an infinite one."""
+def draw_offsets(flash: Flash, chip: Seeds, *, aged: bool, number: int = 0) -> NDArray[np.float64]:
+    """The offsets of a chip's flash `number`, in volts. A stuck comparator has an infinite one."""
     n = flash.comparators
-    offsets = (chip / "offsets").generator().normal(0, flash.offset_v, n)
+    if flash.offsets:
+        offsets = np.reshape(flash.offsets.run(chip.root), (-1, n))[number]
+    else:
+        offsets = (chip / "offsets").generator().normal(0, flash.offset_v, n)
     offsets = _trim(flash, offsets, (chip / "trim").generator())
     if aged:
         offsets += (chip / "drift").generator().normal(0, flash.drift_v, n)

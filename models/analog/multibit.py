@@ -44,7 +44,7 @@ def draw_taps(design: MultibitDesign, chip: Seeds) -> NDArray[np.float64]:
 def draw_offsets(design: MultibitDesign, chip: Seeds, *, aged: bool) -> list[NDArray[np.float64]]:
     """The comparators' offsets, for each flash."""
     return [
-        flash.draw_offsets(design.flash, chip / "flash" / tap, aged=aged)
+        flash.draw_offsets(design.flash, chip / "flash" / tap, aged=aged, number=tap)
         for tap in range(design.flashes)
     ]
 

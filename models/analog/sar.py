@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochadc.design.converters.sar import TRIM_BITS, StochasticSarDesign
+from stochadc.design.converters.sar import TRIM_BITS, Comparator, StochasticSarDesign
 from stochadc.models.analog import dac
 from stochadc.models.analog.noise import Seeds
 from stochadc.models.analog.noise_pool import POOL, POOL_SIZE, refill
@@ -39,6 +39,13 @@ STATE = record_type(
 )
 
 
+def draw_offset(comparator: Comparator, chip: Seeds) -> float:
+    """What one chip's offset adds to the input, which is minus the input at which it trips."""
+    if comparator.offsets:
+        return -comparator.offsets.run(chip.root)[0]
+    return (chip / "offset").generator().normal(comparator.offset_v, comparator.offset_spread_v)
+
+
 def configure(state: Record, design: StochasticSarDesign, chip: Seeds, *, aged: bool) -> None:
     capacitors = dac.draw_capacitors(design.dac, chip / "dac", aged=aged)
     for trim in range(_TRIMS):
@@ -51,7 +58,7 @@ def configure(state: Record, design: StochasticSarDesign, chip: Seeds, *, aged: 
     state["strobes"] = design.dac.bits + design.sar.repeats
 
     comparator = design.comparator
-    offset = (chip / "offset").generator().normal(comparator.offset_v, comparator.offset_spread_v)
+    offset = draw_offset(comparator, chip)
     if aged:
         offset += (chip / "drift").generator().normal(0, comparator.drift_v)
     state["offset"] = _STUCK_V.get(comparator.fault, offset)
