@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 PACKAGES := design rtl models tb fpga host
 
-.PHONY: setup demo test test-slow lint bench clean
+.PHONY: setup demo test test-slow lint bench mutate coverage clean
 
 setup: $(READY)
 
@@ -34,6 +34,12 @@ lint: $(READY) build/typecheck/stochadc
 
 bench: $(READY)
 	$(BIN)/python benchmarks/run.py
+
+mutate: $(READY)
+	$(BIN)/python -m tools.mutation $(OPTIONS)
+
+coverage: $(READY)
+	$(BIN)/python -m tools.coverage $(OPTIONS)
 
 clean:
 	rm -rf .venv build dist out

@@ -16,6 +16,8 @@ from stochadc.tb.bench_top import BENCH_MODULE, bench_top
 from stochadc.tb.engines import STALL_CYCLES
 from stochadc.tb.toolchain import build_simulator, compiler
 
+COVERAGE_FLAGS = ("--coverage-line", "--coverage-toggle", "--coverage-max-width", "65536")
+
 
 class _Analog(ctypes.Structure):
     _fields_ = (
@@ -28,7 +30,7 @@ class _Analog(ctypes.Structure):
     )
 
 
-def _load(design: Design, tracing: bool) -> ctypes.CDLL:
+def _load(design: Design, tracing: bool, covering: bool) -> ctypes.CDLL:
     compiler()  # A missing compiler is reported before the Verilog is generated, not after.
     sources = {
         "bench.v": bench_top(design),
@@ -36,6 +38,7 @@ def _load(design: Design, tracing: bool) -> ctypes.CDLL:
         "harness.cpp": Path(__file__).with_name("harness.cpp").read_text(encoding="utf-8"),
     }
     flags = ["-O3", "--x-assign", "0", "--x-initial", "0", *["--trace-vcd"] * tracing]
+    flags += COVERAGE_FLAGS * covering
     path = build_simulator(
         BENCH_MODULE, sources, verilator_flags=flags, optimise="-O0" if tracing else "-O2"
     )
@@ -49,15 +52,23 @@ def _load(design: Design, tracing: bool) -> ctypes.CDLL:
     library.bench_convert.restype = c_int64
     if tracing:
         library.bench_trace.argtypes = [c_void_p, c_char_p, c_uint64]
+    if covering:
+        library.bench_save_coverage.argtypes = [c_void_p, c_char_p]
     return library
 
 
 class CompiledEngine:
-    """An `Engine`. With `tracing` it is slower, and can write waveforms."""
+    """An `Engine`. With `tracing` it is slower, and can write waveforms.
 
-    def __init__(self, design: Design, *, tracing: bool = False) -> None:
+    With `coverage` it is slower too, and `close` writes Verilator's line and toggle counts there.
+    """
+
+    def __init__(
+        self, design: Design, *, tracing: bool = False, coverage: Path | None = None
+    ) -> None:
         self._design = design
-        self._library = _load(design, tracing)
+        self._coverage = coverage
+        self._library = _load(design, tracing, coverage is not None)
         self._bench = self._library.bench_open()
 
     def trace(self, path: Path) -> None:
@@ -98,6 +109,8 @@ class CompiledEngine:
 
     def close(self) -> None:
         if self._bench:
+            if self._coverage:
+                self._library.bench_save_coverage(self._bench, os.fsencode(self._coverage))
             self._library.bench_close(self._bench)
             self._bench = None
 

@@ -8,6 +8,9 @@
 #if VM_TRACE
 #include "verilated_vcd_c.h"
 #endif
+#if VM_COVERAGE
+#include "verilated_cov.h"
+#endif
 
 namespace {
 
@@ -81,6 +84,12 @@ void bench_trace(Bench* bench, const char* path, uint64_t half_period_ps) {
     bench->waves = std::make_unique<VerilatedVcdC>();
     bench->top.trace(bench->waves.get(), 99);
     bench->waves->open(path);
+}
+#endif
+
+#if VM_COVERAGE
+void bench_save_coverage(Bench* bench, const char* path) {
+    bench->context.coveragep()->write(path);
 }
 #endif
 

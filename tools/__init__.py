@@ -1,0 +1,1 @@
+"""Tools that measure the regressions. They are not installed with stochadc."""
