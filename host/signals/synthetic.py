@@ -6,42 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochadc.design.emulator import HEART_WAVES, LEADS
 from stochadc.host.signals.recording import Channel, Recording, Stream
 
 DEFAULT_SECONDS = 4.0
 
-# The heart as one dipole whose P, Q, R, S and T waves are Gaussians in time, after McSharry et
-# al. (2003, doi:10.1109/TBME.2003.808805). Columns: time from the R peak and width in seconds,
-# then millivolts to the left, to the feet and to the back.
-_WAVES = np.array(
-    [
-        [-0.170, 0.022, 0.09, 0.11, -0.02],
-        [-0.028, 0.008, -0.13, -0.06, -0.16],
-        [0.000, 0.010, 0.95, 0.80, 0.40],
-        [0.027, 0.009, -0.24, -0.18, 0.38],
-        [0.215, 0.055, 0.13, 0.09, -0.07],
-        [0.270, 0.034, 0.18, 0.13, -0.09],
-    ]
-)
-_I, _II = np.array([0.90, -0.10, 0.05]), np.array([0.45, 0.90, 0.05])
-_LEADS = {
-    "II": _II,
-    "I": _I,
-    "III": _II - _I,
-    "aVR": -(_I + _II) / 2,
-    "aVL": _I - _II / 2,
-    "aVF": _II - _I / 2,
-    "V1": (-0.45, 0.10, -0.95),
-    "V2": (0.05, 0.10, -1.40),
-    "V3": (0.70, 0.10, -1.20),
-    "V4": (1.20, 0.15, -0.60),
-    "V5": (1.10, 0.15, -0.10),
-    "V6": (0.85, 0.10, 0.25),
-    "V4R": (-0.40, 0.15, -0.45),
-    "V7": (0.60, 0.05, 0.40),
-    "V8": (0.35, 0.05, 0.50),
-    "V9": (0.10, 0.05, 0.50),
-}
 _MUSCLES = (
     "biceps triceps deltoid trapezius pectoralis latissimus brachialis supinator "
     "pronator thenar gluteus quadriceps hamstring tibialis soleus peroneus"
@@ -72,12 +41,14 @@ _NOISE_TAPS = 1 << 10
 def _ecg(channel: int, index: np.ndarray, rate: float) -> np.ndarray:
     """72 beats a minute; breathing moves the rhythm, the amplitude and the baseline."""
     time_s, beat_s, breath = index / rate, 60 / 72, 2 * np.pi * 0.23
-    heights = _WAVES[:, 2:] @ np.asarray(list(_LEADS.values())[channel])
+    heights = HEART_WAVES[:, 2:] @ np.asarray(list(LEADS.values())[channel])
     millivolts = 0.03 * np.sin(breath * time_s) * heights[2]
     for neighbour in (-1, 0, 1):
         peak_s = (np.floor(time_s / beat_s) + neighbour + 0.5) * beat_s
         peak_s += 0.022 * np.sin(breath * peak_s) + 0.015 * np.sin(0.61 * peak_s)
-        shapes = np.exp(-0.5 * (((time_s - peak_s)[:, None] - _WAVES[:, 0]) / _WAVES[:, 1]) ** 2)
+        shapes = np.exp(
+            -0.5 * (((time_s - peak_s)[:, None] - HEART_WAVES[:, 0]) / HEART_WAVES[:, 1]) ** 2
+        )
         millivolts += (1 + 0.04 * np.cos(breath * peak_s)) * (shapes @ heights)
     return millivolts
 
@@ -138,7 +109,7 @@ class _Kind(NamedTuple):
 
 
 BUILT_IN = {
-    "ecg": _Kind(1000.0, list(_LEADS), _ecg),
+    "ecg": _Kind(1000.0, list(LEADS), _ecg),
     "emg": _Kind(2000.0, _MUSCLES.split(), _emg),
     "eeg": _Kind(256.0, list(_ELECTRODES), _eeg),
 }
