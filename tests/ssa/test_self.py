@@ -59,7 +59,9 @@ def test_other_sources_and_sizes(source, overrides):
 
 
 def test_a_small_signal_is_reported_with_the_carry_that_it_missed():
-    fit = self_calibrate(chip(), RoughSine(gain=0.3, offset=0), 1 << 16)
+    device = chip()
+    fit = self_calibrate(device, RoughSine(gain=0.3, offset=0), 1 << 16)
+    assert ramp_errors(device, fit, 1 << 12)[1] < device.design.lsb_v / 2
     (warning,) = fit.warnings
     assert "covered 30% of the range" in warning
     assert "carry of bit 10." in warning
@@ -70,4 +72,4 @@ def test_no_signal_at_all_is_reported_and_leaves_sane_weights(level):
     device = chip()
     fit = self_calibrate(device, lambda first, count: np.full(count, level), 1 << 12)
     assert "covered 0% of the range" in fit.warnings[0]
-    assert ramp_errors(device, fit, 1 << 12)[1] < 2 * device.design.lsb_v
+    assert ramp_errors(device, fit, 1 << 12)[1] < device.design.lsb_v

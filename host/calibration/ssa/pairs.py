@@ -40,6 +40,8 @@ WANTED_PAIRS = 600
 """Across each carry. It is then known to about a twentieth of one conversion's noise."""
 FEWEST_PAIRS = 100
 
+_FEWEST_CODES_SHARE = 0.02
+_UNSEEN_PAIRS = 10
 _MOST_PAIRS = 1 << 14  # for each carry: the low ones come by far more often than is of use
 _STEP_SPREADS = 0.85
 _BURST = 512
@@ -86,6 +88,10 @@ def collect_pairs(device: Device, source: Source, most_conversions: int) -> Inte
 def fit_pairs(design: SsaDesign, pairs: Integers) -> Fit:
     """The corrector's registers from raw words in shape (pairs, 2), and from nothing else."""
     usable = pairs[_usable(design, pairs)]
+    if len(np.unique(split_raw(design, usable[:, 0])[0])) < _FEWEST_CODES_SHARE * design.top_code:
+        # On a signal that stands still each code has one residue, so the table could explain
+        # any weights.
+        usable = usable[:0]
     blocks = np.array_split(usable, 1 + len(usable) // _BLOCK)
     crossings = np.sum([_crossings(design, block) for block in blocks], axis=0)
     # Pairs are thinned by their codes alone, so the choice cannot favour some noise.
@@ -96,9 +102,10 @@ def fit_pairs(design: SsaDesign, pairs: Integers) -> Fit:
     # The core's table is too coarse for the flash's tails, where the second residues lie, and
     # its error there would pass into the weights.
     fine = Corrector(design, min(design.knot_shift, max(design.sum_bits - _FINE_TABLE_BITS, 0)))
-    parameters = _solve(fine, chosen[~aside], None)
+    held = _held(fine, crossings)
+    parameters = _solve(fine, chosen[~aside], held, None)
     for _ in range(_REFINEMENTS):
-        parameters = _solve(fine, chosen[~aside], parameters)
+        parameters = _solve(fine, chosen[~aside], held, parameters)
 
     codes, sums = split_raw(design, pairs[:, 0])
     coverage = float((codes.max() - codes.min()) / design.top_code)
@@ -135,7 +142,19 @@ def _crossings(design: SsaDesign, pairs: Integers) -> NDArray[np.int64]:
     return np.sum(carries_below[:, 0] != carries_below[:, 1], axis=0)
 
 
-def _solve(model: Corrector, pairs: Integers, earlier: Floats | None) -> Floats:
+def _held(model: Corrector, crossings: NDArray[np.int64]) -> Floats:
+    """The sums of parameters that no pair shows, and that keep their nominal values. One a row.
+
+    They are the offset, the total weight, and the step at each carry that was hardly crossed.
+    Such a step would otherwise take up the total, and leave the scale of the rest adrift.
+    """
+    offset, weights, _ = model.parts(np.eye(1 + len(crossings) + model.knots))
+    unseen = [bit for bit in range(1, len(crossings)) if crossings[bit] < _UNSEEN_PAIRS]
+    steps = [weights[bit] - weights[:bit].sum(axis=0) for bit in unseen]
+    return np.vstack([offset, weights.sum(axis=0), *steps])
+
+
+def _solve(model: Corrector, pairs: Integers, held: Floats, earlier: Floats | None) -> Floats:
     """The parameters under which the pairs agree.
 
     Both residues are noisy, so least squares would flatten the table to hide that noise. Given an
@@ -155,13 +174,9 @@ def _solve(model: Corrector, pairs: Integers, earlier: Floats | None) -> Floats:
             instruments = first - second
         gram += instruments.T @ equations
 
-    # No pair shows the offset, and none shows the scale: both are held at their nominal values.
-    held = np.zeros((2, len(nominal)))
-    held[0, 0] = 1
-    model.parts(held[1])[1][:] = 1
-    variance = 2 * model.design.conversion_noise_v**2
-    system = np.block([[gram + variance * precision, held.T], [held, np.zeros((2, 2))]])
-    return nominal + np.linalg.solve(system, np.append(-gram @ nominal, [0, 0]))[:-2]
+    variance, free = 2 * model.design.conversion_noise_v**2, np.zeros((len(held), len(held)))
+    system = np.block([[gram + variance * precision, held.T], [held, free]])
+    return nominal + np.linalg.solve(system, np.append(-gram @ nominal, free[0]))[: len(nominal)]
 
 
 def _noiseless(model: Corrector, parameters: Floats, raw: Integers, held_v: Floats) -> Floats:

@@ -71,7 +71,7 @@ class Posterior:
 
     def predict(self, dense: Floats, levels: Integers) -> Floats:
         weights, sums = self.mean
-        return np.asarray(dense @ weights + sums[levels])
+        return dense @ weights + sums[levels]
 
     def variance(self, dense: Floats, levels: Integers) -> Floats:
         """The predictive variance, 1/β + φᵀSφ."""
@@ -82,7 +82,7 @@ class Posterior:
 
     @cached_property
     def _dense_covariance(self) -> Floats:
-        return np.linalg.inv(self.corner - self.border.T @ self._eliminated[0])
+        return np.asarray(np.linalg.inv(self.corner - self.border.T @ self._eliminated[0]), float)
 
     @cached_property
     def _eliminated(self) -> tuple[Floats, Floats, Floats]:
