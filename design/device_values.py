@@ -17,15 +17,15 @@ if TYPE_CHECKING:
 
 MAX_VALUES = 1 << 20
 
+OTHER_CAPACITORS = ("bridge", "top", "sub")
+"""A run has the positive side, then the negative. A side has its bits from 0 up, then these."""
+
 KEYS = {
     "flash.offsets": lambda design: design.comparator_pins["comparators"],
     "comparator.offsets": lambda design: 1,
     "dac.capacitors": lambda design: 2 * (design.dac.bits + len(OTHER_CAPACITORS)),
 }
 """Where a design may have such values, and how many make one run."""
-
-OTHER_CAPACITORS = ("bridge", "top", "sub")
-"""A run has the positive side, then the negative. A side has its bits from 0 up, then these."""
 
 
 class DeviceValues(Section):

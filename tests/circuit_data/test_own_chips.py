@@ -9,6 +9,7 @@ import sys
 
 import numpy as np
 import pytest
+from amaranth.back import rtlil
 
 from stochadc.design.loader import design_files, design_from_tree
 from stochadc.fpga.emulators import for_emulator
@@ -181,6 +182,23 @@ def test_a_design_without_a_csv_does_not_import_the_readers():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["stochadc.host.api", "stochadc.host.loading"]
+
+
+@pytest.mark.parametrize(("preset", "circuit"), [("sar12", "comparator"), ("ssa18", "flash")])
+def test_the_emulator_is_built_from_the_files_and_not_the_seed(tmp_path, preset, circuit):
+    def logic(seed, offset="2m", top_ff=2250):
+        overrides = {"dac.unit_f": 70e-15} | (THREE if circuit == "flash" else {})
+        rows = [f"{name},{x}f" for name, x in (capacitors_ff() | {"cp11": top_ff}).items()]
+        offsets = ["vos", offset, *["-1m", "3m"] * (circuit == "flash")]
+        overrides[f"{circuit}.offsets.file"] = saved(tmp_path, offsets, "offsets.csv")
+        design = for_emulator(
+            with_table(preset, "dac.capacitors", saved(tmp_path, rows), overrides)
+        )
+        converter = design.part("fpga.emulators").Converter(design, Seeds(seed), Seeds(0))
+        return rtlil.convert(converter, emit_src=False)
+
+    assert logic(0) == logic(1)
+    assert len({logic(0), logic(0, offset="1m"), logic(0, top_ff=2260)}) == 3
 
 
 @pytest.mark.slow
