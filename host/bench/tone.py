@@ -76,7 +76,7 @@ def converter_samples(design: Design, codes: NDArray[np.int32]) -> Samples:
 
 
 def _metrics(
-    design: Design, tone: CoherentTone, volts: NDArray[np.float64], rate: float
+    design: Design, tone: CoherentTone, volts: NDArray[np.floating], rate: float
 ) -> ToneMetrics:
     return tone_metrics(
         volts,

@@ -9,8 +9,10 @@ A word of 32 of them that lies wholly beyond the table's reach needs no random n
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from stochadc.design.circuits import MAX_COMPARATORS, Flash
@@ -20,6 +22,7 @@ from stochadc.models.jit import Record, Words, jit, record_type
 _WORDS = (MAX_COMPARATORS + 31) // 32
 _REACH_SIGMAS = 5.5
 _STEPS = 2048
+_LANES = (1 << np.arange(32)).astype(np.uint32)
 
 FLASH = record_type(
     stream=STREAM,
@@ -88,32 +91,39 @@ def _scramble(x: np.uint32) -> np.uint32:
     return np.uint32(x ^ (x >> np.uint32(16)))
 
 
+@intrinsic
+def _ones(context: Any, word: Any) -> Any:
+    """The processor's own count of the set bits in a word."""
+    return word(word), lambda context, builder, signature, values: builder.ctpop(values[0])
+
+
 @jit
 def strobe(flash: Record, input_v: float) -> int:
     """Let every comparator decide. Returns how many are high, and leaves each in `flash.bits`."""
     v = np.float32(input_v)
     key = random_bits(flash.stream)
     start, stride = np.uint32(key), np.uint32(key >> np.uint64(32)) | np.uint32(1)
+    reach, scale = flash.reach, flash.steps_per_volt
+    offsets, chance = flash.offsets, flash.chance
+    lowest, highest = np.float32(0), np.float32(_STEPS - 1)
     count = 0
     for word in range(flash.words):
         first = np.uint64(32 * word)
-        if v - flash.offsets[first + np.uint64(31)] > flash.reach:
-            flash.bits[word] = 0xFFFFFFFF
-            count += 32
-        elif flash.offsets[first] - v > flash.reach:
-            flash.bits[word] = 0
-        else:
-            bits, highs = np.uint32(0), np.uint32(0)
+        bits = np.uint32(0)
+        if v - offsets[first + np.uint64(31)] > reach:
+            bits = np.uint32(0xFFFFFFFF)
+        elif offsets[first] - v <= reach:
             for lane in range(np.uint64(32)):
                 index = first + lane
-                step = (v - flash.offsets[index] + flash.reach) * flash.steps_per_volt
-                step = min(max(step, np.float32(0)), np.float32(_STEPS - 1))
+                step = (v - offsets[index] + reach) * scale
+                # min() and max() would mind NaN, and vectorise worse for it.
+                step = step if step > lowest else lowest
+                step = step if step < highest else highest
                 draw = _scramble(np.uint32(start + np.uint32(index) * stride)) >> np.uint32(2)
-                high = np.uint32(np.int32(draw) < flash.chance[np.uint32(np.int32(step))])
-                bits = np.uint32(bits | np.uint32(high << np.uint32(lane)))
-                highs = np.uint32(highs + high)
-            flash.bits[word] = bits
-            count += int(highs)
+                high = np.int32(draw) < chance[np.uint32(np.int32(step))]
+                bits = np.uint32(bits | (_LANES[lane] if high else np.uint32(0)))
+        flash.bits[word] = bits
+        count += _ones(bits)
     return count
 
 
