@@ -9,13 +9,15 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from stochadc.design.device_values import check_runs
 from stochadc.design.errors import StochadcError, suggest
-from stochadc.design.loader import DesignSource, format_value, load_design
+from stochadc.design.loader import DesignSource, format_value
 from stochadc.host.bench.request import Request
 from stochadc.host.calibration import Calibration
+from stochadc.host.loading import load_design
 from stochadc.host.measure import check_test
-from stochadc.host.montecarlo.cluster import local_cores, run_jobs
-from stochadc.host.montecarlo.jobs import Job, Outcome
+from stochadc.host.montecarlo.cluster import check_workers, run_jobs
+from stochadc.host.montecarlo.jobs import Job, Outcome, run_job
 from stochadc.host.montecarlo.journal import Journal
 from stochadc.host.montecarlo.summary import CSV_NAME, Setting, summarise
 from stochadc.host.montecarlo.yields import Spec, cost_exponent
@@ -72,6 +74,7 @@ def sweep(
         changes = dict(zip(vary, combination, strict=True))
         session = Session(design, overrides=overrides | changes, **common)
         Request(points, amplitude, frequency).check(session.design)
+        check_runs(session.design, seed + chips - 1)
         session.check_out(CSV_NAME)
         inputs.update(session.inputs)
         # As the design read them, so that ".5" is a number and "wallace" a word.
@@ -92,8 +95,7 @@ def sweep(
         return (journal.outcomes[key] for key in every if key in journal.outcomes)
 
     if left:
-        processes = min(workers or local_cores(), len(left))
-        finishing = run_jobs(left, workers=processes, scheduler=scheduler)
+        finishing = run_jobs(run_job, left, workers=workers, scheduler=scheduler)
         with progress("Sweeping", len(left)) as advance, closing(finishing):
             for count, (job, outcome) in enumerate(finishing, start=1):
                 journal.add(job.key, outcome)
@@ -151,8 +153,7 @@ def _check(
         )
     if not 0 < target_yield <= 1:
         raise StochadcError(f"--target-yield is a fraction, such as 0.9, not {target_yield:g}.")
-    if workers is not None and workers < 1:
-        raise StochadcError(f"--workers must be 1 or more, not {workers}.")
+    check_workers(workers)
     for key, exponent in cost.items():
         if key not in vary:
             hint = suggest(key, vary) if vary else "Add --vary."

@@ -2,13 +2,15 @@
 
 import logging
 import os
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 from stochadc.design.errors import StochadcError
-from stochadc.host.montecarlo.jobs import Job, Outcome, run_job
+from stochadc.host.montecarlo.jobs import Outcome
+
+Job = TypeVar("Job")
 
 _CONNECT_SECONDS = 10
 _IN_FLIGHT = 1024
@@ -19,20 +21,32 @@ def local_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def check_workers(workers: int | None) -> None:
+    if workers is not None and workers < 1:
+        raise StochadcError(f"--workers must be 1 or more, not {workers}.")
+
+
 def run_jobs(
-    jobs: Iterable[Job], *, workers: int, scheduler: str | None
+    work: Callable[[Job], Outcome],
+    jobs: Collection[Job],
+    *,
+    workers: int | None,
+    scheduler: str | None = None,
 ) -> Generator[tuple[Job, Outcome], None, None]:
-    """Yield each job's outcome as it finishes. Dask reruns those of a worker that dies."""
+    """Yield `work(job)` for each job as it finishes. Dask reruns those of a worker that dies.
+
+    Without a `scheduler` there are `workers` local processes, by default one for each core.
+    """
     from distributed import KilledWorker, as_completed
 
     waiting = iter(jobs)
-    with _client(workers, scheduler) as client:
+    with _client(min(workers or local_cores(), len(jobs)), scheduler) as client:
         running: dict[Any, Job] = {}
         finished = as_completed(loop=client.loop)
 
         def submit(count: int) -> None:
             for job in islice(waiting, count):
-                future = client.submit(run_job, job, pure=False)
+                future = client.submit(work, job, pure=False)
                 running[future] = job
                 finished.add(future)
 
@@ -45,7 +59,7 @@ def run_jobs(
             except Exception as error:
                 raise StochadcError(
                     f"The cluster failed: {error}. Its workers need this version of stochadc. "
-                    "Run the same command again to carry on from the chips already finished."
+                    "Run the same command again; a sweep keeps the chips already finished."
                 ) from None
             yield running.pop(future), outcome
             submit(1)
