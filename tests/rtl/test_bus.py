@@ -17,6 +17,7 @@ MAP = RegisterMap(
         Register("flags", 6, 3, "", Access.STICKY),
         Register("wide", 8, 48, "", Access.READ_ONLY, reset=5 << 32 | 7),
         Register("table", 16, 9, "", signed=True, reset=(-1, 2, -3, 4, -5), memory=True),
+        Register("rom", 24, 4, "", Access.READ_ONLY, reset=(6, 9), memory=True),
     ]
 )
 
@@ -47,7 +48,7 @@ def test_bank_equals_its_twin_on_every_address():
     async def bench(ctx):
         await read(ctx, bank, 8)
         for _ in range(1500):
-            address = rng.randrange(26) | rng.choice([0, 0, 0, 0x8000, 0x20])
+            address = rng.randrange(28) | rng.choice([0, 0, 0, 0x8000, 0x20])
             if rng.random() < 0.3:
                 word = rng.getrandbits(32)
                 await write(ctx, bank, address, word)
@@ -80,6 +81,47 @@ def test_a_flag_stays_until_cleared_and_an_event_beats_the_clearing():
         await write(ctx, bank, 6, 0b011)
         ctx.set(bank["flags"], 0)
         assert await read(ctx, bank, 6) == 0b101
+
+    simulate(bank, bench)
+
+
+def test_only_a_write_to_its_own_address_clears_a_flag():
+    bank = RegisterBank(MAP)
+
+    async def bench(ctx):
+        ctx.set(bank["flags"], 0b111)
+        await ctx.tick()
+        ctx.set(bank["flags"], 0)
+        await write(ctx, bank, 0, 0b111)
+        assert [await read(ctx, bank, 6) for _ in range(2)] == [0b111] * 2
+
+    simulate(bank, bench)
+
+
+def test_the_high_word_is_taken_only_when_the_low_one_is_read():
+    bank = RegisterBank(MAP)
+
+    async def bench(ctx):
+        await read(ctx, bank, 8)
+        ctx.set(bank["wide"], 0)
+        await write(ctx, bank, 8, 0)
+        await read(ctx, bank, 0)
+        assert await read(ctx, bank, 9) == 5
+
+    simulate(bank, bench)
+
+
+def test_logic_wins_a_memory_from_the_bus():
+    bank = RegisterBank(MAP)
+    port = bank.write_port("table")
+
+    async def bench(ctx):
+        ctx.set(port.addr, 4)
+        ctx.set(port.data, 77)
+        ctx.set(port.en, 1)
+        await write(ctx, bank, 17, 11)
+        ctx.set(port.en, 0)
+        assert [await read(ctx, bank, address) for address in (17, 20)] == [2, 77]
 
     simulate(bank, bench)
 

@@ -5,8 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from stochadc.design.converters.sar import Status
 from stochadc.design.loader import load_design
-from stochadc.design.registers import Output
+from stochadc.design.registers import Access, Output
 from stochadc.host.simulation import SimulatedDevice
 from stochadc.models.analog.chip import VirtualChip
 from stochadc.rtl.core import Core
@@ -20,7 +21,7 @@ LATE = {"timing.comparator_latency": 1}
 # Preset, overrides, and the cycles from the end of a frame to its result that the docstring gives.
 CORES = {
     "ssa": ("ssa18", SAR | SINC | LATE | {"flash.comparators": 7, "timing.adder_stages": 1}, 8),
-    "sar": ("sar12", SAR | SINC, 5),
+    "sar": ("sar12", SAR | SINC | {"table.averages": 2}, 5),
     "chopped": ("afe4", SAR | {"front_end.channels": 2, "front_end.ratio": 2}, 5),
     "multibit": ("dsm4", SINC | {"quantiser.bits": 2, "flash.comparators": 3}, 2),
     "multibit, pipelined": (
@@ -79,6 +80,20 @@ class Bench:
             self.ctx.set(bus.write, 1)
             await self.cycle()
         self.ctx.set(bus.write, 0)
+
+    async def tell_both(self, name, value):
+        await self.write(name, value)
+        self.twin.write(name, value)
+
+    async def convert(self, volts, latency):
+        """Back to back, until the results are out. They must be the twin's."""
+        self.forget()
+        self.analog.apply(volts)
+        while len(self.high["begun"]) < len(volts):
+            await self.cycle(start=1)
+        for _ in range(latency + 1):
+            await self.cycle()
+        assert self.data == self.twin.convert(volts).tolist()
 
     async def read(self, name):
         bus = self.core.bus
@@ -179,3 +194,52 @@ def test_comparators_that_all_die_are_flagged_and_do_not_stall_it(name):
             assert len(bench.data) == 4 and len(bench.high["clip"]) >= 3
 
     on_core(name, scenario)
+
+
+@pytest.mark.parametrize("name", ["ssa", "sar"])
+def test_the_analog_pins_frame_each_search(name):
+    async def scenario(bench, latency):
+        design = bench.design
+        await bench.begin(Output.RAW)
+        pins = {"sample": [], "frame": [], "strobe": []}
+        for cycle in range(latency):
+            for pin, cycles in pins.items():
+                cycles += [cycle] * bench.ctx.get(getattr(bench.core, pin))
+            await bench.cycle(start=cycle == 0)
+        assert pins["sample"] == [1, 2] and pins["frame"] == [2]
+        assert pins["strobe"][0] == 3 and len(pins["strobe"]) == design.dac.bits + 2
+
+    on_core(name, scenario)
+
+
+@pytest.mark.parametrize(("name", "table"), [("ssa", "residue_table"), ("sar", "count_table")])
+def test_the_corrector_saturates_with_every_coefficient_at_a_rail(name, table):
+    async def scenario(bench, latency):
+        registers, rng = bench.design.registers, np.random.default_rng(0)
+        await bench.begin(Output.CORRECTED)
+        for weights, entries in ((0, 0), (0, 1), (1, 0), (1, 1)):
+            for each, end in (("offset", weights), ("weights", weights), (table, entries)):
+                rails = [registers[each].limits[end]] * len(registers[each].resets)
+                await bench.tell_both(each, rails)
+            await bench.convert(np.r_[-2, 2, rng.random()] * bench.design.full_scale_v, latency)
+
+    on_core(name, scenario)
+
+
+@pytest.mark.parametrize("end", [0, 1, None])
+def test_table_calibration_flags_an_entry_that_does_not_fit_at_either_end(end):
+    async def scenario(bench, latency):
+        registers = bench.design.registers
+        await bench.begin(Output.CORRECTED)
+        if end is not None:
+            await bench.tell_both("offset", registers["offset"].limits[end])
+            await bench.tell_both("weights", [registers["weights"].limits[end]] * 8)
+        await bench.tell_both("table_timeout", 3)
+        await bench.tell_both("calibrate_lut", 1)
+        await bench.convert(np.full(2 * bench.design.entries + 5, 0.1), latency)
+        for register in registers:
+            if register.access in (Access.READ_ONLY, Access.STICKY):
+                assert await bench.read(register.name) == bench.twin.read(register.name)
+        assert bool(await bench.read("faults") & Status.TABLE_OVERFLOW) == (end is not None)
+
+    on_core("sar", scenario)

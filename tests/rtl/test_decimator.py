@@ -6,7 +6,7 @@ from stochadc.host.correction import HostBackEnd
 from stochadc.rtl.back_ends.cic import BackEnd
 from support.simulate import simulate
 
-SHAPES = [(1, 2, 0), (3, 2, 0.4), (3, 8, 0.128), (5, 4, 0), (6, 4, 0.25)]
+SHAPES = [(1, 2, 0), (1, 2, 0.4), (3, 2, 0.4), (3, 8, 0.128), (5, 4, 0), (6, 4, 0.25)]
 
 
 def design_with(order, ratio, flat_to):
@@ -18,6 +18,8 @@ def design_with(order, ratio, flat_to):
 def test_rtl_equals_twin_through_full_scale_steps(shape):
     design, rng = design_with(*shape), np.random.default_rng(0)
     codes = np.r_[rng.integers(-(2**23), 2**23, 90), [2**23 - 1] * 60, [-(2**23)] * 60, [0] * 30]
+    # At ratio 2 this is the sharpest bend that the compensator can meet.
+    codes = np.r_[np.repeat([2**23 - 1, -(2**23)] * 4, 2), codes]
     block, seen = BackEnd(design, registers=None), []
 
     async def bench(ctx):

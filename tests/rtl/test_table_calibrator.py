@@ -5,6 +5,7 @@ import random
 import numpy as np
 import pytest
 from amaranth import Module, signed
+from amaranth.hdl import Fragment
 from amaranth.lib.memory import Memory
 
 from stochadc.design.converters.sar import ENTRY_BITS, Status
@@ -88,3 +89,12 @@ def test_it_equals_its_twin_at_every_step(entries, averages):
                 ending |= model.phase == twin.IDLE != cut_in
 
     simulate(m, bench)
+
+
+@pytest.mark.parametrize("entries", [2, 5, 256])
+def test_its_counters_hold_the_longest_calibration(entries):
+    dut = TableCalibrator(entries, 4)
+    Fragment.get(dut, None)
+    longest = entries * (2 + (1 << len(dut.timeout)) - 1)
+    assert len(dut.conversions) >= longest.bit_length()
+    assert min(len(dut.timeouts), len(dut.gaps)) >= entries.bit_length()

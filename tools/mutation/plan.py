@@ -25,7 +25,7 @@ _CALIBRATE = "tests/sar/test_sar_rtl.py::test_rtl_equals_twin_while_calibrating"
 # mutated line; the patterns narrow the slow ones further.
 CHECKS = (
     Check("tests/rtl/test_arithmetic.py"),
-    Check("tests/rtl/test_ones_adder.py::test_count_is", ("*/ones_adder.py",)),
+    Check("tests/rtl/test_ones_adder.py", ("*/ones_adder.py",)),
     Check("tests/rtl/test_threshold.py"),
     Check("tests/rtl/test_corrector.py"),
     Check("tests/rtl/test_sequencer.py"),
@@ -37,6 +37,7 @@ CHECKS = (
     Check("tests/dsm4/test_rtl.py::test_elements"),
     Check("tests/dsm4/test_rtl.py::test_overload"),
     Check("tests/front_end/test_chopped_rtl.py::test_rtl_equals_twin", _CHOPPED),
+    Check("tests/rtl/test_scanner.py"),
     Check("tests/rtl/test_core.py"),
     Check(f"{_AGREE}[ssa18]", (*_SSA, "*/sar.py", "*/core.py", "*/bus.py", "*/cic.py")),
     Check(f"{_CALIBRATE}[truncated and late-0.45]", _SAR),
