@@ -23,7 +23,7 @@ _LEAST_CUT_DB = 6
 
 def preset(seed: int, quick: bool, overrides: Mapping[str, Any] | None = None) -> Values:
     """The shorted input and the tone, for the plain SAR and with the thesis's table."""
-    values = {}
+    values: dict[str, float] = {}
     for name, method in (("plain", "none"), ("table", "sweep")):
         chip = Chip("sar12", seed, method, overrides)
         shorted = chip.measure("dc").samples

@@ -58,12 +58,12 @@ def converter(seed: int, quick: bool) -> Values:
         device.write_all(fit.registers)
         raw["swept"] = device.burst(sine_v)
 
-    values = {}
+    values: dict[str, float] = {}
     for name, words in raw.items():
         figures = sine_linearity(split_raw(design, words)[0]).figures()
         values |= {f"{name}_{key}": figures[key] for key in _EXTREMES}
 
-    def error_lsb(output: NDArray[np.float64]) -> float:
+    def error_lsb(output: NDArray[np.floating]) -> float:
         gain, offset = np.polyfit(sine_v, output, 1)
         return float(np.std((output - offset) / gain - sine_v) / design.range_v * 2**18)
 
