@@ -1,19 +1,22 @@
 """Every kind of core at its ports, cycle by cycle, in Amaranth's simulator."""
 
+from collections import deque
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from stochadc.design.converters.sar import Status
+from stochadc.design.converters.sar import ENTRY_BITS, Status
 from stochadc.design.loader import load_design
 from stochadc.design.registers import Access, Output
 from stochadc.host.simulation import SimulatedDevice
 from stochadc.models.analog.chip import VirtualChip
 from stochadc.rtl.core import Core
+from stochadc.rtl.interfaces import result_stream
 from stochadc.tb.drivers import AnalogDriver
 from support.simulate import simulate
 
+RAIL = 1 << (ENTRY_BITS - 1)
 SAR = {"dac.upper_bits": 4, "dac.lower_bits": 4, "sar.repeats": 2, "sar.sample_cycles": 2}
 SINC = {"decimator.ratio": 2, "decimator.order": 2, "decimator.flat_to": 0}
 LATE = {"timing.comparator_latency": 1}
@@ -24,6 +27,7 @@ CORES = {
     "sar": ("sar12", SAR | SINC | {"table.averages": 2}, 5),
     "chopped": ("afe4", SAR | {"front_end.channels": 2, "front_end.ratio": 2}, 5),
     "multibit": ("dsm4", SINC | {"quantiser.bits": 2, "flash.comparators": 3}, 2),
+    "multibit, one stage": ("dsm4", SINC | {"flash.comparators": 3, "quantiser.stages": 1}, 2),
     "multibit, pipelined": (
         "dsm4",
         SINC | LATE | {"flash.comparators": 4, "quantiser.stages": 2, "timing.adder_stages": 1},
@@ -54,6 +58,9 @@ class Bench:
         self.chip = VirtualChip(design, seed=1)
         pins = (*design.analog_pins, *design.comparator_pins)
         dut = SimpleNamespace(clk=None, **{name: Pin(ctx, getattr(core, name)) for name in pins})
+        if "comparators" in pins:
+            dut.comparators = self.answer = SimpleNamespace(value=0)
+            self.asked = deque([0] * design.timing.comparator_latency)
         self.analog = AnalogDriver(dut, self.chip)
         self.forget()
 
@@ -61,10 +68,18 @@ class Bench:
         self.now, self.data = 0, []
         self.high = {name: [] for name in ("begun", "busy", "valid", "clip", "restarted")}
 
+    def drive(self):
+        """A flash's answer is on the pins only in the cycle when it is due, and else inverted."""
+        self.analog.step()
+        if "comparators" in self.design.comparator_pins:
+            self.asked.append(self.ctx.get(getattr(self.core, "strobe", self.core.frame)))
+            answer = self.answer.value
+            self.ctx.set(self.core.comparators, answer if self.asked.popleft() else ~answer)
+
     async def cycle(self, start=0):
         ctx, core = self.ctx, self.core
         ctx.set(core.start, start)
-        self.analog.step()
+        self.drive()
         watched = (core.ready, core.busy, core.output.valid, core.clip, core.restarted)
         _, _, ready, *rest, data = await ctx.tick().sample(*watched, core.output.data)
         for cycles, level in zip(self.high.values(), (start and ready, *rest), strict=True):
@@ -130,7 +145,7 @@ def test_any_pace_gives_the_twins_codes_with_the_stated_latency(name):
 
     async def scenario(bench, latency):
         design, frame = bench.design, bench.design.frame_cycles
-        for output in Output:
+        for output in reversed(Output):  # so that the filters have something to forget
             await bench.begin(output)
             levels = np.r_[rng.uniform(-0.6, 0.6, 9), [3] * 3, [-3] * 3, 0]
             bench.analog.apply(volts := levels * design.full_scale_v)
@@ -182,7 +197,7 @@ def test_nothing_outlives_a_restart_at_any_cycle(name):
 @pytest.mark.parametrize("name", ["ssa", "multibit", "onebit", "flash"])
 def test_comparators_that_all_die_are_flagged_and_do_not_stall_it(name):
     async def scenario(bench, latency):
-        bench.analog = SimpleNamespace(step=lambda: None)
+        bench.drive = lambda: None
         if "overload_run" in [register.name for register in bench.design.registers]:
             await bench.write("overload_run", 2)
         for level in (0, -1):
@@ -226,20 +241,28 @@ def test_the_corrector_saturates_with_every_coefficient_at_a_rail(name, table):
     on_core(name, scenario)
 
 
-@pytest.mark.parametrize("end", [0, 1, None])
-def test_table_calibration_flags_an_entry_that_does_not_fit_at_either_end(end):
+@pytest.mark.parametrize(
+    ("entry", "fits"), [(-RAIL - 1, False), (-RAIL, True), (RAIL - 1, True), (RAIL, False)]
+)
+def test_table_calibration_flags_an_entry_that_does_not_fit(entry, fits):
     async def scenario(bench, latency):
-        registers = bench.design.registers
+        design = bench.design
         await bench.begin(Output.CORRECTED)
-        if end is not None:
-            await bench.tell_both("offset", registers["offset"].limits[end])
-            await bench.tell_both("weights", [registers["weights"].limits[end]] * 8)
+        # Near mid-scale just one of the top two bits is high. It adds what the offset cannot.
+        offset = min(entry << design.entry_shift, design.registers["offset"].limits[1])
+        offset = max(offset, design.registers["offset"].limits[0])
+        await bench.tell_both("offset", offset)
+        await bench.tell_both("weights", [0] * 6 + [(entry << design.entry_shift) - offset] * 2)
         await bench.tell_both("table_timeout", 3)
         await bench.tell_both("calibrate_lut", 1)
-        await bench.convert(np.full(2 * bench.design.entries + 5, 0.1), latency)
-        for register in registers:
+        await bench.convert(np.full(2 * design.entries + 5, 0.1), latency)
+        for register in design.registers:
             if register.access in (Access.READ_ONLY, Access.STICKY):
                 assert await bench.read(register.name) == bench.twin.read(register.name)
-        assert bool(await bench.read("faults") & Status.TABLE_OVERFLOW) == (end is not None)
+        assert bool(await bench.read("faults") & Status.TABLE_OVERFLOW) != fits
 
     on_core("sar", scenario)
+
+
+def test_a_result_cannot_be_held_up():
+    assert result_stream(load_design("ssa18")).always_ready

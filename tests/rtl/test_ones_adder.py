@@ -2,6 +2,7 @@ import random
 
 import numpy as np
 import pytest
+from amaranth.back import rtlil
 from amaranth.hdl import Fragment
 
 from stochadc.rtl.blocks.ones_adder import OnesAdder
@@ -76,3 +77,8 @@ def test_registers_are_spread_evenly_and_leave_time_for_what_follows(stages):
     assert len(between) == stages
     assert last < between[0] < 2 * len(built) / (stages + 1)
     assert max(between) <= between[0] + 1
+
+
+@pytest.mark.parametrize(("inputs", "chains"), [(7, 0), (15, 1), (31, 3)])
+def test_only_counts_of_three_bits_or_more_take_a_carry_chain(inputs, chains):
+    assert rtlil.convert(OnesAdder(inputs, tree="carry_chain")).count("cell $add") == chains

@@ -43,8 +43,8 @@ def warm_up() -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m tools.mutation", description=__doc__)
     add = parser.add_argument
-    add("--seed", type=int, default=1, help="chooses the mutants")
-    add("--count", type=int, default=100, help="how many to score, of those that build")
+    add("--seed", type=int, default=3, help="chooses the mutants")
+    add("--count", type=int, default=200, help="how many to score, of those that build")
     add("--jobs", type=int, default=os.cpu_count(), help="how many to try at once")
     add("--files", default="*", help="mutate only the files that match, as in '*/scanner.py'")
     options = parser.parse_args()
