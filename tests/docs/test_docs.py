@@ -31,6 +31,8 @@ def test_every_page_is_in_the_readme():
 
 def test_every_public_name_exists_and_is_documented():
     assert [name for name in api.__all__ if not getattr(api, name).__doc__] == []
+    page = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    assert [name for name in api.__all__ if f"`{name}`" not in page] == []
 
 
 @pytest.mark.slow
