@@ -9,15 +9,14 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from stochadc.design.base import Design
 from stochadc.design.circuits import MAX_COMPARATORS, Flash, volts
+from stochadc.design.delta_sigma import DeltaSigmaDesign
 from stochadc.design.registers import CONVERTER_BASE, Register
 from stochadc.design.section import Section, parameter
 
 ORDER = 4
 MAX_QUANTISER_BITS = 4
 RUN_BITS = 8
-_LSB_BITS = 12
 
 
 def _gain(default: float, doc: str) -> Any:
@@ -83,7 +82,7 @@ class UnitDac(Section):
     mismatch: float = parameter(0.0, "Relative standard deviation of an element.", ge=0, le=0.1)
 
 
-class MultibitDesign(Design):
+class MultibitDesign(DeltaSigmaDesign):
     """Parameters of a multi-bit ΔΣ converter. The DAC's outer levels are full scale."""
 
     loop: Loop = Loop()
@@ -130,14 +129,6 @@ class MultibitDesign(Design):
     @property
     def code_span_v(self) -> float:
         return self.levels * self.step_v
-
-    @property
-    def lsb_v(self) -> float:
-        return self.range_v / (1 << _LSB_BITS)
-
-    @property
-    def noise_shaped(self) -> bool:
-        return True
 
     @property
     def settling_conversions(self) -> int:

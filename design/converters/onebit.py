@@ -10,8 +10,8 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from stochadc.design.base import Design
 from stochadc.design.circuits import volts
+from stochadc.design.delta_sigma import DeltaSigmaDesign
 from stochadc.design.registers import CONVERTER_BASE, Register
 from stochadc.design.section import Section, parameter
 
@@ -24,8 +24,6 @@ PHASE_BITS = 8
 RUN_BITS = 8
 NOISE_BAND_HZ = (1.0, 100e3)
 """The band over which an amplifier's noise is quoted."""
-
-_LSB_BITS = 12
 
 
 class Edge(IntEnum):
@@ -125,7 +123,7 @@ class Loop(Section):
         return math.sqrt(4 * BOLTZMANN * self.temperature_k / capacitance_f)
 
 
-class OneBitDesign(Design):
+class OneBitDesign(DeltaSigmaDesign):
     """Parameters of a one-bit ΔΣ converter."""
 
     loop: Loop = Loop()
@@ -152,14 +150,6 @@ class OneBitDesign(Design):
     @property
     def code_span_v(self) -> float:
         return self.loop.reference_v * (1 << CODE_BITS) / NOMINAL_LEVEL
-
-    @property
-    def lsb_v(self) -> float:
-        return self.range_v / (1 << _LSB_BITS)
-
-    @property
-    def noise_shaped(self) -> bool:
-        return True
 
     @property
     def settling_conversions(self) -> int:
