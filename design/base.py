@@ -1,6 +1,7 @@
 """What every design has, and what each kind of converter must say about itself."""
 
 import json
+import math
 import zlib
 from abc import abstractmethod
 from importlib import import_module
@@ -180,6 +181,10 @@ class Design(Section):
         """Peak amplitude of a 0 dBFS tone."""
         return self.range_v / 2
 
+    def peak_v(self, level_dbfs: float) -> float:
+        """Peak amplitude of a tone at that level."""
+        return self.full_scale_v * 10 ** (level_dbfs / 20)
+
     @property
     def volts_per_code(self) -> float:
         return self.code_span_v / (1 << self.code_bits)
@@ -193,6 +198,12 @@ class Design(Section):
     def output_rate_hz(self) -> float:
         """Decimated samples per second on each channel."""
         return self.sample_rate_hz / self.back_end.period
+
+    @property
+    def unsettled_samples(self) -> int:
+        """Samples of each channel after a restart, until converter and filter have settled."""
+        back_end = self.back_end
+        return back_end.settling_samples + math.ceil(self.settling_conversions / back_end.period)
 
     @property
     def clock_hz(self) -> float:

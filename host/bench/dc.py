@@ -24,7 +24,7 @@ def test(session: Session, request: Request) -> Result:
     require_readings(design, points, _LEAST_READINGS)
     # With --amplitude, the input is that DC level instead of a short.
     dbfs = request.amplitude_dbfs
-    level_v = 0.0 if dbfs is None else design.full_scale_v * 10 ** (dbfs / 20)
+    level_v = 0.0 if dbfs is None else design.peak_v(dbfs)
     codes, error_lsb, figures = _errors(session, level_v, points)
 
     result = Result("measure", f"{design.name}: DC test", figures)

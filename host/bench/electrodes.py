@@ -41,7 +41,7 @@ def sample_count(session: Session, request: Request, least: int = LEAST_SAMPLES)
 def amplitude_v(design: Design, request: Request, usual_dbfs: float) -> float:
     """The peak at the electrodes that gives the converter the level that was asked for."""
     dbfs = usual_dbfs if request.amplitude_dbfs is None else request.amplitude_dbfs
-    return float(design.full_scale_v * 10 ** (dbfs / 20) / design.amplifier.gain)
+    return design.peak_v(dbfs) / design.amplifier.gain
 
 
 def record(session: Session, source: Source, count: int) -> Samples:

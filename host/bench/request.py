@@ -74,7 +74,7 @@ class CoherentTone:
             )
         highest = min(math.floor(bandwidth_hz / bin_hz), points // 2 - 1)
         cycles = min(2 * math.floor(wanted_hz / bin_hz / 2) + 1, highest - 1 + highest % 2)
-        amplitude_v = design.full_scale_v * 10 ** (level / 20)
+        amplitude_v = design.peak_v(level)
         return cls(points, cycles, amplitude_v, cycles * bin_hz, bandwidth_hz, tuple(warnings))
 
     def volts(self, lead_in: int = 0) -> NDArray[np.float64]:

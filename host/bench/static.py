@@ -1,6 +1,5 @@
 """What the static tests read: single codes, or the decimated output if noise is shaped."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +42,7 @@ def read(session: Session, inputs_v: NDArray[np.float64]) -> Readings:
         return Readings(inputs_v, codes.astype(float) * design.volts_per_code, codes)
 
     back_end, period = design.back_end, design.back_end.period
-    skip = back_end.settling_samples + math.ceil(design.settling_conversions / period)
+    skip = design.unsettled_samples
     inputs_v = np.pad(inputs_v, (skip * period, 0), "edge")
     codes = session.convert(inputs_v)
     samples = HostBackEnd(design).decimate(codes).data[skip:]

@@ -68,7 +68,7 @@ def _tone(design: Design) -> Fraction | None:
 
 def _tone_test(device: BoardDevice, calibration: Calibration, tone: Fraction) -> ToneMetrics:
     design, host, words = device.design, calibration.host, tone.denominator
-    amplitude_v = design.full_scale_v * 10 ** (design.tone.amplitude_dbfs / 20)
+    amplitude_v = design.peak_v(design.tone.amplitude_dbfs)
     waveform_v = amplitude_v * np.sin(2 * np.pi * float(tone) * np.arange(words))
     points = max(min(design.tone.points, _TONE_POINTS) // words, _LEAST_REPEATS) * words
     device.begin(Output.RAW if host else Output.CORRECTED)

@@ -31,13 +31,11 @@ class Recording:
 
     def __init__(self, design: Design, host: dict[str, Any]) -> None:
         self._design, self._host = design, host
-        self._back_end = back_end = design.back_end
+        self._back_end = design.back_end
         self._twin = HostBackEnd(design) if host else None
-        self._channels = back_end.channel_count
+        self._channels = design.back_end.channel_count
         self._stride = 1 if host else self._channels
-        self.skipped = back_end.settling_samples + math.ceil(
-            design.settling_conversions / back_end.period
-        )
+        self.skipped = design.unsettled_samples
         """Rows left out at the start."""
         self.codes = Spool(np.int32, self._channels)
         self.length = 0

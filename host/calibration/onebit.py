@@ -52,8 +52,7 @@ def two_point(device: Device) -> Fit:
 def _hold(device: Device, levels_v: ArrayLike) -> NDArray[np.float64]:
     """Settled, decimated samples in volts, a row for each level."""
     design = device.design
-    period = design.back_end.period
-    skip = design.back_end.settling_samples - (-design.settling_conversions // period)
+    period, skip = design.back_end.period, design.unsettled_samples
     codes = device.hold(levels_v, (skip + SAMPLES_PER_LEVEL) * period, Output.CORRECTED)
     samples = HostBackEnd(design).decimate(codes.ravel()).data.reshape(len(codes), -1)
     return np.asarray(samples[:, skip:] * design.volts_per_sample, float)
