@@ -1,8 +1,11 @@
 """A shorted input: offset and noise, beside the error on an input that moves."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
+from stochadc.host.bench.comparison import before_and_after
 from stochadc.host.bench.request import Request
 from stochadc.host.bench.static import conversions_per_reading, read, require_readings
 from stochadc.host.bench.tone import converter_samples
@@ -16,6 +19,14 @@ _LEAST_READINGS = 8
 _RAMP_REACH = 0.9
 
 
+class _Errors(NamedTuple):
+    """The codes for a still input, the error of each reading, and the test's figures."""
+
+    codes: NDArray[np.int32]
+    error_lsb: NDArray[np.float64]
+    figures: dict
+
+
 def test(session: Session, request: Request) -> Result:
     design = session.design
     points = request.points or max(
@@ -25,29 +36,29 @@ def test(session: Session, request: Request) -> Result:
     # With --amplitude, the input is that DC level instead of a short.
     dbfs = request.amplitude_dbfs
     level_v = 0.0 if dbfs is None else design.peak_v(dbfs)
-    codes, error_lsb, figures = _errors(session, level_v, points)
+    found = _errors(session, level_v, points)
+    figures = found.figures
 
     result = Result("measure", f"{design.name}: DC test", figures)
-    result.samples = converter_samples(design, codes)
+    result.samples = converter_samples(design, found.codes)
     lsb = f"LSB of {si(design.lsb_v, 'V')}"
     result.headlines = [
         Headline("Offset", f"{figures['offset_lsb']:.3f}", "LSB", lsb),
         Headline("Noise", f"{figures['noise_lsb']:.3f}", "LSB rms", si(figures["noise_v"], "V")),
         Headline("Error on a moving input", f"{figures['moving_error_lsb']:.3f}", "LSB rms"),
     ]
-    errors = {"calibrated" if session.is_calibrated else "uncalibrated": error_lsb}
-    if request.compare and session.is_calibrated:
-        with session.variant(calibration="none") as before:
-            _, before_lsb, figures["uncalibrated"] = _errors(before, level_v, points)
-        errors = {"uncalibrated": before_lsb} | errors
+    errors = before_and_after(session, request, found, lambda chip: _errors(chip, level_v, points))
+    if len(errors) > 1:
+        before = errors["uncalibrated"]
+        figures["uncalibrated"] = before.figures
         with np.errstate(divide="ignore", invalid="ignore"):
-            cut_db = float(20 * np.log10(before_lsb.std() / error_lsb.std()))
+            cut_db = float(20 * np.log10(before.error_lsb.std() / found.error_lsb.std()))
         figures["noise_reduction_db"] = cut_db
         result.headlines.append(Headline("Noise cut by calibration", f"{cut_db:.1f}", "dB"))
     result.sections = [
         histogram_plot(
             f"Error of each {'decimated sample' if design.noise_shaped else 'conversion'}",
-            errors,
+            {label: each.error_lsb for label, each in errors.items()},
             f"Output − input ({lsb})",
             caption="A still input can flatter a converter by resting inside one code. The error "
             "on a moving input is taken on a ramp, about its best straight line.",
@@ -56,9 +67,7 @@ def test(session: Session, request: Request) -> Result:
     return result
 
 
-def _errors(
-    session: Session, level_v: float, points: int
-) -> tuple[NDArray[np.int32], NDArray[np.float64], dict]:
+def _errors(session: Session, level_v: float, points: int) -> _Errors:
     design = session.design
     still = read(session, np.full(points, level_v))
     error_v = still.measured_v - level_v
@@ -74,4 +83,4 @@ def _errors(
     figures = {"input_v": level_v, "lsb_v": design.lsb_v}
     for name, value in volts.items():
         figures |= {f"{name}_v": float(value), f"{name}_lsb": float(value / design.lsb_v)}
-    return still.codes, error_v / design.lsb_v, figures
+    return _Errors(still.codes, error_v / design.lsb_v, figures)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochadc.design.base import Design
+from stochadc.host.bench.comparison import before_and_after
 from stochadc.host.bench.request import Request
 from stochadc.host.bench.static import conversions_per_reading, read, require_readings
 from stochadc.host.bench.tone import converter_samples
@@ -45,10 +46,10 @@ def test(session: Session, request: Request) -> Result:
         )
         for name in ("dnl", "inl")
     ]
-    curves = {"calibrated" if session.is_calibrated else "uncalibrated": linearity}
-    if request.compare and session.is_calibrated:
-        with session.variant(calibration="none") as before:
-            curves = {"uncalibrated": _ramp(before, ramp_v, lsb_v)[1]} | curves
+    curves = before_and_after(
+        session, request, linearity, lambda chip: _ramp(chip, ramp_v, lsb_v)[1]
+    )
+    if len(curves) > 1:
         figures["uncalibrated"] = curves["uncalibrated"].figures()
     caption = f"A ramp of {points:,} conversions. One LSB is {si(lsb_v, 'V')}."
     if design.noise_shaped:

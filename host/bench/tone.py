@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stochadc.design.base import Design
+from stochadc.host.bench.comparison import before_and_after
 from stochadc.host.bench.request import CoherentTone, Request
 from stochadc.host.correction import HostBackEnd
 from stochadc.host.metrics import ToneMetrics, tone_metrics
@@ -29,18 +30,13 @@ def test(session: Session, request: Request) -> Result:
     if np.isfinite(metrics.thd_db):
         result.headlines.append(Headline("THD", f"{metrics.thd_db:.1f}", "dB"))
 
-    spectra = {"calibrated" if session.is_calibrated else "uncalibrated": metrics}
-    if request.compare:
-        if (decimated := _decimated(design, tone, codes)) is not None:
-            result.figures["sndr_decimated_db"] = decimated.sndr_db
-        if session.is_calibrated:
-            with session.variant(calibration="none") as before:
-                spectra = {"uncalibrated": capture_tone(before, tone)[1]} | spectra
-            figures = spectra["uncalibrated"].figures()
-            result.figures["uncalibrated"] = figures
-            result.headlines.append(
-                Headline("Uncalibrated SNDR", f"{figures['sndr_db']:.1f}", "dB")
-            )
+    if request.compare and (decimated := _decimated(design, tone, codes)) is not None:
+        result.figures["sndr_decimated_db"] = decimated.sndr_db
+    spectra = before_and_after(session, request, metrics, lambda chip: capture_tone(chip, tone)[1])
+    if len(spectra) > 1:
+        before = spectra["uncalibrated"]
+        result.figures["uncalibrated"] = before.figures()
+        result.headlines.append(Headline("Uncalibrated SNDR", f"{before.sndr_db:.1f}", "dB"))
 
     shown = slice(min(tone.points, 2 * tone.points // tone.cycles + 1))
     result.sections = [

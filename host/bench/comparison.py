@@ -1,0 +1,25 @@
+"""A measurement beside the same one of the chip before calibration."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from stochadc.host.bench.request import Request
+from stochadc.host.calibration.methods import NONE
+from stochadc.host.session import Session
+
+Found = TypeVar("Found")
+
+
+def before_and_after(
+    session: Session, request: Request, found: Found, measure: Callable[[Session], Found]
+) -> dict[str, Found]:
+    """`found` under its label for a plot, after what `measure` finds without the calibration.
+
+    There is only one entry if the chip is not calibrated, or no comparison was asked for.
+    """
+    if not session.is_calibrated:
+        return {"uncalibrated": found}
+    if not request.compare:
+        return {"calibrated": found}
+    with session.variant(calibration=NONE) as before:
+        return {"uncalibrated": measure(before), "calibrated": found}
