@@ -250,9 +250,7 @@ def _add_linearity(
         f"Noise scatters each code's DNL by about {scatter:.2g} LSB rms."
     )
     result.sections.append(linearity_plot("Linearity", {"": linearity}, "LSB", caption))
-    for name in ("dnl", "inl"):
-        extremes = f"{figures[f'{name}_min_lsb']:+.2f} / {figures[f'{name}_max_lsb']:+.2f}"
-        result.headlines.append(Headline(name.upper(), extremes, "LSB"))
+    result.headlines += [Headline(name, text, "LSB") for name, text in linearity.extremes().items()]
     if scatter > DOUBTFUL_DNL_LSB:
         result.warnings.append(
             f"With so few samples a code, noise scatters DNL by about {scatter:.2g} LSB rms, "

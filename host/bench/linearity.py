@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from stochadc.design.base import Design
 from stochadc.host.bench.comparison import before_and_after
 from stochadc.host.bench.request import Request
-from stochadc.host.bench.static import conversions_per_reading, read, require_readings
+from stochadc.host.bench.static import conversions_per_reading, lsb_name, read, require_readings
 from stochadc.host.bench.tone import converter_samples
 from stochadc.host.metrics import Linearity, ramp_linearity
 from stochadc.host.report import Headline, linearity_plot, si
@@ -34,18 +34,11 @@ def test(session: Session, request: Request) -> Result:
     ramp_v = np.linspace(-1, 1, points) * design.full_scale_v * 10 ** (dbfs / 20)
     codes, linearity = _ramp(session, ramp_v, lsb_v)
 
-    lsb = f"{(round(design.range_v / lsb_v) - 1).bit_length()}-bit LSB"
+    lsb = lsb_name(design, lsb_v)
     figures: dict = linearity.figures() | {"lsb": lsb, "lsb_v": lsb_v}
     result = Result("measure", f"{design.name}: linearity", figures)
     result.samples = converter_samples(design, codes)
-    result.headlines = [
-        Headline(
-            name.upper(),
-            f"{figures[f'{name}_min_lsb']:+.2f} / {figures[f'{name}_max_lsb']:+.2f}",
-            lsb,
-        )
-        for name in ("dnl", "inl")
-    ]
+    result.headlines = [Headline(name, text, lsb) for name, text in linearity.extremes().items()]
     curves = before_and_after(
         session, request, linearity, lambda chip: _ramp(chip, ramp_v, lsb_v)[1]
     )

@@ -24,6 +24,11 @@ def conversions_per_reading(design: Design) -> int:
     return design.back_end.period if design.noise_shaped else 1
 
 
+def lsb_name(design: Design, lsb_v: float) -> str:
+    """Such as "12-bit LSB"."""
+    return f"{(round(design.range_v / lsb_v) - 1).bit_length()}-bit LSB"
+
+
 def require_readings(design: Design, points: int, least: int) -> None:
     """Refuse a test too short to give `least` decimated samples."""
     each = conversions_per_reading(design)

@@ -4,6 +4,7 @@ import time
 
 from stochadc.design.errors import StochadcError
 from stochadc.host.bench.request import Request
+from stochadc.host.bench.static import lsb_name
 from stochadc.host.report import Headline, Table, histogram_plot, linearity_plot
 from stochadc.host.results import Result
 from stochadc.host.session import Session
@@ -24,16 +25,13 @@ def test(session: Session, request: Request) -> Result:
     session.sim_seconds += time.perf_counter() - began
     session.conversions += device.conversions - before
 
-    lsb = f"{round(design.range_v / design.lsb_v - 1).bit_length()}-bit LSB"
+    lsb = lsb_name(design, design.lsb_v)
     figures = {name: code.figures() for name, code in codes.items()}
     result = Result("measure", f"{design.name}: dynamic threshold", figures | {"lsb": lsb})
     codes = {name.replace("_", " "): code for name, code in codes.items()}
     rows = []
     for name, found in zip(codes, figures.values(), strict=True):
-        dnl, inl = (
-            f"{found[f'{kind}_min_lsb']:+.2f} / {found[f'{kind}_max_lsb']:+.2f}"
-            for kind in ("dnl", "inl")
-        )
+        dnl, inl = codes[name].linearity.extremes().values()
         reach = f"{found['residue_min_counts']:.0f} to {found['residue_max_counts']:.0f}"
         rows.append([name, dnl, inl, reach, f"{found['residue_rms_counts']:.1f}"])
         result.headlines.append(Headline(f"INL, {name}", inl, lsb))

@@ -40,6 +40,11 @@ class Linearity:
             "missing_codes": int(np.count_nonzero(self.dnl <= MISSING_DNL)),
         }
 
+    def extremes(self) -> dict[str, str]:
+        """The least and greatest "DNL" and "INL", as a report writes them."""
+        curves = {"DNL": self.dnl, "INL": self.inl}
+        return {name: f"{each.min():+.2f} / {each.max():+.2f}" for name, each in curves.items()}
+
 
 def ramp_linearity(applied: ArrayLike, measured: ArrayLike, lsb: float) -> Linearity:
     """Linearity per `lsb`-wide code from a slow uniform ramp; all three share one unit.
