@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from stochadc.design.converters.flash_adc import FlashAdcDesign
 from stochadc.host.calibration.levels import held_out_figures, reference_levels
 from stochadc.host.calibration.record import Fit
+from stochadc.host.calibration.rounding import nearest_values
 from stochadc.host.device import Device
 from stochadc.host.report import Curve, curves_plot
 
@@ -82,9 +83,9 @@ def _middles(edges: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _fit(design: FlashAdcDesign, table_v: NDArray[np.float64], low: int, high: int) -> Fit:
-    codes = np.round(table_v / design.volts_per_code).clip(*design.registers["table"].limits)
+    codes = nearest_values(design.registers["table"], table_v / design.volts_per_code)
     low, high = np.clip([low, high], 0, design.flash.comparators).tolist()
-    return Fit({"clip_low": low, "clip_high": high, "table": codes.astype(int).tolist()})
+    return Fit({"clip_low": low, "clip_high": high, "table": codes})
 
 
 METHODS = {"histogram": histogram, "inverse_gaussian": inverse_gaussian}

@@ -30,8 +30,12 @@ def held_out_figures(
 ) -> dict[str, float]:
     """Errors of the corrected output on levels that the fit has not seen."""
     codes = device.hold(levels_v, repeats, Output.CORRECTED)
-    error = codes * device.design.volts_per_code - levels_v[:, None]
+    return error_figures(codes * device.design.volts_per_code - levels_v[:, None])
+
+
+def error_figures(errors_v: NDArray[np.float64]) -> dict[str, float]:
+    """The rms error of a conversion and of a level's mean, from a row for each held-out level."""
     return {
-        "held_out_error_v": float(np.sqrt(np.mean(error**2))),
-        "held_out_mean_error_v": float(np.sqrt(np.mean(error.mean(axis=1) ** 2))),
+        "held_out_error_v": float(np.sqrt(np.mean(errors_v**2))),
+        "held_out_mean_error_v": float(np.sqrt(np.mean(errors_v.mean(axis=1) ** 2))),
     }

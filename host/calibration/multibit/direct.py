@@ -7,6 +7,7 @@ from stochadc.design.registers import Output
 from stochadc.host.calibration.multibit.thresholds import TripPoints
 from stochadc.host.calibration.multibit.tones import Tones, multibit_design, verified
 from stochadc.host.calibration.record import Fit
+from stochadc.host.calibration.rounding import nearest_values
 from stochadc.host.device import Device
 from stochadc.host.report import Curve, curves_plot
 
@@ -79,7 +80,7 @@ def _fit_encoder(device: Device) -> Fit:
             f"Calibration is incomplete: {rare} of the {design.levels} levels came too seldom, "
             "while the loop was stable, for their codes to be trusted. Check [loop] and [flash]."
         )
-    table = np.clip(np.round(nominal + errors), *register.limits).astype(int)
+    table = np.array(nearest_values(register, nominal + errors))
     fit.registers["encoder"] = np.maximum.accumulate(table).tolist()
     fit.sections.append(
         curves_plot(

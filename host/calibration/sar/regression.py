@@ -9,6 +9,7 @@ from stochadc.design.converters.sar import Status, StochasticSarDesign
 from stochadc.design.sar import WEIGHT_BITS
 from stochadc.host.calibration.levels import held_out_figures, reference_levels
 from stochadc.host.calibration.record import Fit
+from stochadc.host.calibration.rounding import nearest_values
 from stochadc.host.calibration.sar.words import (
     Integers,
     clear_status,
@@ -125,17 +126,14 @@ def finish(
 ) -> None:
     """Put `corrector` into `fit` and the core, and score it on levels that it has not seen."""
     design = sar_design(device)
-    step_v = design.range_v / (1 << WEIGHT_BITS)
-
-    def steps(name: str, values: NDArray[np.float64]) -> list[int]:
-        return list(np.clip(np.round(values), *device.registers[name].limits).astype(int).tolist())
-
+    registers, step_v = device.registers, design.range_v / (1 << WEIGHT_BITS)
     # The core rounds down, so half a code on the offset makes it round to the nearest.
     offset = (corrector.offset_v + design.volts_per_code / 2) / step_v
-    table = steps("count_table", -corrector.residues_v / step_v / (1 << design.entry_shift))
+    entries = -corrector.residues_v / step_v / (1 << design.entry_shift)
+    table = nearest_values(registers["count_table"], entries)
     fit.registers |= {
-        "offset": steps("offset", np.array([offset]))[0],
-        "weights": steps("weights", corrector.weights_v / step_v),
+        "offset": nearest_values(registers["offset"], [offset])[0],
+        "weights": nearest_values(registers["weights"], corrector.weights_v / step_v),
         "count_table": table,
     }
     device.write_all(fit.registers)

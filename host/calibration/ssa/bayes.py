@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stochadc.design.converters.ssa import SsaDesign
-from stochadc.host.calibration.levels import reference_levels
+from stochadc.host.calibration.levels import error_figures, reference_levels
 from stochadc.host.calibration.record import Fit
 from stochadc.host.calibration.ssa.function import CorrectionFunction
 from stochadc.host.calibration.ssa.posterior import Posterior
@@ -153,11 +153,8 @@ def worst_of_each_region(
 
 def _score(learner: Learner, levels_v: Floats, raw: Integers) -> dict[str, float]:
     errors_v = learner.volts(raw.ravel()).reshape(raw.shape) - levels_v[:, None]
-    return {
-        "held_out_error_v": float(np.sqrt(np.mean(errors_v**2))),
-        "held_out_mean_error_v": float(np.sqrt(np.mean(errors_v.mean(axis=1) ** 2))),
-        "predicted_error_v": float(np.sqrt(learner.variance(raw[:, :16].ravel()).mean())),
-    }
+    predicted_v = float(np.sqrt(learner.variance(raw[:, :16].ravel()).mean()))
+    return error_figures(errors_v) | {"predicted_error_v": predicted_v}
 
 
 def _learning_plot(curve: dict[str, list]) -> Plot:

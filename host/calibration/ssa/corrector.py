@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from stochadc.design.converters.ssa import SsaDesign
+from stochadc.host.calibration.rounding import nearest_values
 from stochadc.host.calibration.ssa.words import Floats, Integers, bits_of, split_raw
 from stochadc.host.report import Curve, Plot, curves_plot
 
@@ -78,8 +79,7 @@ def corrector_registers(design: SsaDesign, parameters: Floats) -> dict[str, int 
     registers, names = design.registers, ("offset", "weights", "residue_table")
     parts = Corrector(design).parts(parameters / design.volts_per_code)
     offset, weights, table = (
-        np.clip(np.round(part), *registers[name].limits).astype(int).tolist()
-        for name, part in zip(names, parts, strict=True)
+        nearest_values(registers[name], part) for name, part in zip(names, parts, strict=True)
     )
     return {"offset": offset[0], "weights": weights, "residue_table": table}
 
