@@ -29,11 +29,10 @@ from stochadc.host.report.thinning import blocks, envelope
 from stochadc.host.report.units import si_scale
 from stochadc.host.results import Result, Samples
 from stochadc.host.views import View
-from stochadc.host.writers import bdf_length_step
+from stochadc.host.writers import bdf_length
 
 _FILES = ("samples.npz", "signal.bdf", "signal.csv")
 _GAPS_SHOWN = 50
-_MOST_PADDING = 64
 _MAX_SECONDS = 1e8
 
 
@@ -77,7 +76,7 @@ def _record(
     back_end = design.back_end
     rate = device.sample_rate_hz / back_end.period
     recording = Recording(design, calibration.host)
-    wanted = None if seconds == math.inf else _bdf_rows(max(seconds * rate - 1e-6, 1), rate)
+    wanted = None if seconds == math.inf else bdf_length(max(seconds * rate - 1e-6, 1), rate)
     count = None if wanted is None else recording.stream_length(wanted)
     stream = Stream(
         device, Output.RAW if calibration.host else Output.DECIMATED, count, stopping.is_set
@@ -93,7 +92,7 @@ def _record(
         if stream.ending == "interrupted":
             raise KeyboardInterrupt
         raise StochadcError(f"No sample arrived. {stream.problem or 'Check the cable.'}")
-    rows = _bdf_rows(recording.rows_in(stream.made), rate)
+    rows = bdf_length(recording.rows_in(stream.made), rate)
     gaps = recording.finish(rows)
 
     codes, scale = recording.codes, volts_per_output_code(design)
@@ -141,12 +140,6 @@ def _record(
         columns = ["Channel", "First sample", "Samples", "Time (s)"]
         result.sections.append(Table("Gaps", columns, table, "result.json lists them all."))
     return result
-
-
-def _bdf_rows(rows: float, rate: float) -> int:
-    """At least `rows`, and if it takes few more, a number that a BDF file holds exactly."""
-    step = bdf_length_step(rate)
-    return math.ceil(rows) if step > _MOST_PADDING else step * math.ceil(rows / step)
 
 
 def _warnings(

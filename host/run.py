@@ -20,7 +20,7 @@ from stochadc.host.results import Result, Samples
 from stochadc.host.session import Options, Session
 from stochadc.host.signals import Signal, open_signal
 from stochadc.host.views import View
-from stochadc.host.writers import Spool, bdf_length_step
+from stochadc.host.writers import Spool, bdf_length
 from stochadc.host.writers.spool import row_blocks
 
 _MAX_CONVERSIONS_PER_SECOND = 2e7
@@ -138,9 +138,8 @@ def _sample_count(design: Design, signal: Signal) -> int:
             f"would take {design.sample_rate_hz * signal.seconds:.2g} conversions. Give --seconds "
             "below 1, or slow it down with --set sample_rate_hz=... --set bandwidth_hz=..."
         )
-    count = max(math.ceil(signal.seconds * design.output_rate_hz - 1e-6), 1)
-    step = bdf_length_step(design.output_rate_hz)
-    return count if step > 64 else step * math.ceil(count / step)
+    rate = design.output_rate_hz
+    return bdf_length(max(signal.seconds * rate - 1e-6, 1), rate)
 
 
 def _range_warnings(design: Design, signal: Signal) -> list[str]:

@@ -24,6 +24,7 @@ _DIGITAL_MIN, _DIGITAL_MAX = -(1 << 23), (1 << 23) - 1
 _MOST_RECORDS = 10**_FIELD - 1
 _ADVISED_RECORD_BYTES = 61_440  # the format's own advice
 _MOST_RECORD_BYTES = 10 << 20  # EDFlib, and so EDFbrowser, refuses much more
+_LONGEST_STEP = 64  # in samples; a recording is not lengthened to a multiple of more
 _EXACT = 1e-13  # a relative error in the rate that is only floating-point rounding
 # Readers take channels with these labels for events, and do not scale them.
 _RESERVED_LABELS = ("status", "trigger", "bdf annotations", "edf annotations")
@@ -50,6 +51,12 @@ def bdf_length_step(rate: float) -> int:
         if 3 * samples <= _MOST_RECORD_BYTES and _rate_error(_record(samples, rate), rate) < _EXACT:
             return samples
     return 1
+
+
+def bdf_length(samples: float, rate: float) -> int:
+    """At least `samples`, and if it takes few more, a number that BDF holds at exactly `rate`."""
+    step = bdf_length_step(rate)
+    return math.ceil(samples) if step > _LONGEST_STEP else step * math.ceil(samples / step)
 
 
 def write_bdf(
