@@ -10,7 +10,7 @@ from stochadc.design.errors import StochadcError
 from stochadc.design.link import QUEUE_DEPTH
 from stochadc.design.loader import DesignSource, design_files
 from stochadc.host.calibration.methods import NONE
-from stochadc.host.calibration.record import FILE_NAME, Calibration
+from stochadc.host.calibration.record import FILE_NAME, Calibration, calibration_file
 from stochadc.host.exports.datasheet import datasheet_text
 from stochadc.host.exports.registers import header_text, svd_text
 from stochadc.host.exports.verilog import verilog_text
@@ -41,7 +41,7 @@ def export(
     same arguments give the same bytes, wherever the files are read from and written to.
     """
     resolved = load_design(design, overrides)
-    path = _calibration_file(calibration)
+    path = _chosen_file(calibration)
     inputs = (*design_files(design, overrides), *([path] if path else []))
     if path:
         calibration = Calibration.load(path)
@@ -68,7 +68,7 @@ def export(
     return result
 
 
-def _calibration_file(choice: str | Path | Calibration | None) -> Path | None:
+def _chosen_file(choice: str | Path | Calibration | None) -> Path | None:
     if choice is None or isinstance(choice, Calibration) or choice == NONE:
         return None
     path = Path(choice)
@@ -77,7 +77,7 @@ def _calibration_file(choice: str | Path | Calibration | None) -> Path | None:
             f"--calibration '{choice}' is not a file. An export has no chip to calibrate: give it "
             f"the {FILE_NAME} that 'stochadc calibrate' writes."
         )
-    return path / FILE_NAME if path.is_dir() else path
+    return calibration_file(path)
 
 
 def _describe(design: Design, calibration: Calibration | None) -> Result:

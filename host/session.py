@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from stochadc.design.base import Design
 from stochadc.design.device_values import check_runs
-from stochadc.design.errors import StochadcError, suggest
 from stochadc.design.loader import DesignSource, design_files
 from stochadc.design.registers import Output
 from stochadc.host.calibration import Calibration, calibrate_device
@@ -26,7 +25,7 @@ from stochadc.host.report import Section
 from stochadc.host.results import Result, check_out
 from stochadc.host.simulation import SimulatedDevice, check_seeds
 from stochadc.models.digital.interfaces import Samples
-from stochadc.tb.engines import ENGINES, Engine
+from stochadc.tb.engines import Engine, check_engine
 
 WAVE_CONVERSIONS = 32
 
@@ -73,10 +72,7 @@ class Session:
         self._sections: list[Section] = []
         self._waves: bytes | None = None
         self._device: SimulatedDevice | None = None
-        if self.engine not in ENGINES:
-            raise StochadcError(
-                f"There is no engine '{self.engine}'. {suggest(self.engine, ENGINES)}"
-            )
+        check_engine(self.engine)
         check_seeds(self.seed, self.noise_seed)
         check_runs(self.design, self.seed)
         choice = choose_calibration(self.design, options.get("calibration"), {"seed": self.seed})

@@ -35,7 +35,13 @@ class Engine(Protocol):
     def close(self) -> None: ...
 
 
+def check_engine(name: str) -> None:
+    if name not in ENGINES:
+        raise StochadcError(f"There is no engine '{name}'. {suggest(name, ENGINES)}")
+
+
 def open_engine(name: str, design: Design) -> Engine:
+    check_engine(name)
     if name == "rtl":
         from stochadc.tb.compiled import CompiledEngine
 
@@ -44,8 +50,7 @@ def open_engine(name: str, design: Design) -> Engine:
         from stochadc.models.digital.core import CoreTwin
 
         return CoreTwin(design)
-    if name in ENGINES:
-        from stochadc.tb.cocotb_engine import CocotbEngine
 
-        return CocotbEngine(design, name.removeprefix("cocotb-"))
-    raise StochadcError(f"There is no engine '{name}'. {suggest(name, ENGINES)}")
+    from stochadc.tb.cocotb_engine import CocotbEngine
+
+    return CocotbEngine(design, name.removeprefix("cocotb-"))

@@ -12,6 +12,7 @@ from stochadc.design.loader import DesignSource, design_files
 from stochadc.host.board.device import BoardDevice
 from stochadc.host.calibration import Calibration, calibrate_device
 from stochadc.host.calibration.choice import CalibrationSource, choose_calibration
+from stochadc.host.calibration.methods import NONE
 from stochadc.host.loading import load_design
 from stochadc.host.progress import progress
 from stochadc.host.repeat import flags, repeat_command
@@ -101,7 +102,7 @@ class BoardSession:
         """Put the chosen calibration in the board's registers, making it first if need be."""
         if isinstance(self.choice, Calibration):
             # Tables in RAM outlive a reset, and the file need not name them all.
-            calibrate_device(self.device, "none")
+            calibrate_device(self.device, NONE)
             self.device.write_all(self.choice.registers)
         else:
             began = time.perf_counter()

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from stochadc.design.base import Design
 from stochadc.design.errors import StochadcError, suggest
 from stochadc.host.calibration.methods import method_names
-from stochadc.host.calibration.record import FILE_NAME, Calibration
+from stochadc.host.calibration.record import Calibration, calibration_file
 
 CalibrationSource = str | Path | Calibration | None
 """A method's name, a calibration or its file, or "none". None is the design's best method."""
@@ -37,5 +37,4 @@ def choose_calibration(
             f"{design.name}. {suggest(str(source), methods)}"
         )
     calibration = Calibration.load(path)
-    file = path / FILE_NAME if path.is_dir() else path
-    return Choice(calibration, [file], calibration.check(design, chip, str(path)))
+    return Choice(calibration, [calibration_file(path)], calibration.check(design, chip, str(path)))

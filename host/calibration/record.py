@@ -67,7 +67,7 @@ class Calibration(BaseModel):
     @classmethod
     def load(cls, path: str | Path) -> Self:
         """Read a `calibration.json`, or the one in a folder."""
-        path = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
+        path = calibration_file(path)
         advice = "Make one with 'stochadc calibrate'."
         try:
             if path.stat().st_size > _MAX_FILE_BYTES:
@@ -138,6 +138,11 @@ class Calibration(BaseModel):
                 correct_on_host(design, self.host, np.empty(0, np.int32))
         except StochadcError as error:
             raise StochadcError(f"{origin}: {error}") from None
+
+
+def calibration_file(path: str | Path) -> Path:
+    """`path`, or the `calibration.json` in it if it is a folder."""
+    return Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
 
 
 def _describe(chip: dict[str, Any]) -> str:
