@@ -14,6 +14,7 @@ from stochadc.design.loader import DesignSource
 from stochadc.host.acquisition import acquire, channel_starts, volts_per_output_code
 from stochadc.host.bench import linearity, tone
 from stochadc.host.bench.request import Request
+from stochadc.host.bench.static import conversions_per_reading
 from stochadc.host.repeat import flags
 from stochadc.host.report import Headline, Section, si, si_parts, trace_plot
 from stochadc.host.results import Result, Samples
@@ -67,7 +68,11 @@ def run(
             session.check_out("samples.npz", "signal.bdf", "signal.csv")
             result = _digitise(session, signal)
         if compare and options.get("out") is not None:
-            result.sections += _bench_sections(session)
+            try:
+                result.sections += _bench_sections(session)
+            except StochadcError as error:
+                # A chip that fails its bench tests must not cost the user the result asked for.
+                result.warnings.append(f"The report has no spectrum or linearity: {error}")
         own = flags(input=input, channels=",".join(channels) if channels else None, **stretch)
         return session.finish(result, own + flags(remove_dc=remove_dc, no_compare=not compare))
 
@@ -171,6 +176,7 @@ def _bench_sections(session: Session) -> list[Section]:
     design = session.design
     points = min(design.tone.points, _BENCH_POINTS)
     frequency_hz = min(design.tone.frequency_hz, design.bandwidth_hz)
+    ramp = Request(max(_BENCH_POINTS, linearity.LEAST_READINGS * conversions_per_reading(design)))
     with session.variant() as chip:
         spectrum = tone.test(chip, Request(points, frequency_hz=frequency_hz)).sections[0]
-        return [spectrum, *linearity.test(chip, Request(_BENCH_POINTS)).sections]
+        return [spectrum, *linearity.test(chip, ramp).sections]

@@ -20,13 +20,14 @@ _REACH_DBFS = -0.05
 _READINGS_PER_CODE = 16
 _LEAST_READINGS_PER_CODE = 4
 _LEAST_CODES = 16
+LEAST_READINGS = _LEAST_READINGS_PER_CODE * _LEAST_CODES
 _MOST_DEFAULT_POINTS = 1 << 22
 
 
 def test(session: Session, request: Request) -> Result:
     design = session.design
     points = request.points or _default_points(design)
-    require_readings(design, points, _LEAST_READINGS_PER_CODE * _LEAST_CODES)
+    require_readings(design, points, LEAST_READINGS)
     lsb_v = _resolved_lsb_v(design, points)
     dbfs = request.amplitude_dbfs
     if dbfs is None:

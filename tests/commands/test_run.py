@@ -70,6 +70,20 @@ def test_clipping_is_counted_and_its_fix_named(tmp_path, calibration_file, volts
         assert run("ssa18", remove_dc=True, **options).context["clipped"] == 0
 
 
+def test_a_chip_that_fails_its_bench_tests_still_gives_its_signal(tmp_path):
+    overrides = {"comparator.fault": "stuck_high"}
+    result = run("sar12", seconds=0.1, engine="model", overrides=overrides, out=tmp_path)
+    assert any("no spectrum or linearity" in each for each in result.warnings)
+    assert any("stuck high" in each for each in result.warnings)
+    assert (tmp_path / "signal.bdf").exists()
+
+
+def test_the_reports_ramp_is_long_enough_for_a_slow_decimator(tmp_path):
+    overrides = {"decimator.ratio": 4096}
+    result = run("dsm2-emg", seconds=0.1, engine="model", overrides=overrides, out=tmp_path)
+    assert "DNL and INL" in [section.title for section in result.sections]
+
+
 @pytest.mark.slow
 def test_a_real_ecg_comes_back_within_two_microvolts(tmp_path):
     import wfdb
