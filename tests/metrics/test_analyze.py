@@ -4,9 +4,9 @@ from pytest import approx
 
 from stochadc.design.errors import StochadcError
 from stochadc.host.analyze import analyze
-from stochadc.host.cli import main
 from stochadc.host.results import load_result
 from support import shared_data
+from support.cli import stochadc
 from support.tones import sndr_of, tone
 
 N = 8192
@@ -63,12 +63,11 @@ def test_every_way_of_writing_the_codes_agrees(save, lines):
 def test_the_command(save, tmp_path, capsys):
     file = save(["other,adc", *(f"0,{code % 256:02x}" for code in CODES)])
     options = "--rate 1e3 --column adc --radix hex --bits 8 --signed --frequency 26 --out"
-    with pytest.raises(SystemExit) as stop:
-        main(["analyze", str(file), *options.split(), str(tmp_path / "out")])
-    assert stop.value.code == 0
+    status, text, _ = stochadc(capsys, "analyze", file, *options.split(), tmp_path / "out")
+    assert status == 0
     stored = load_result(tmp_path / "out")
     assert stored["amplitude_dbfs"] == approx(20 * np.log10(120 / 128), abs=0.01)
-    assert f"{stored['sndr_db']:.2f} dB" in capsys.readouterr().out
+    assert f"{stored['sndr_db']:.2f} dB" in text
 
 
 def test_the_result_is_written(save, tmp_path):
