@@ -116,8 +116,9 @@ def place_and_route(
         for name in ("netlist.json", "layout"):
             (folder / name).unlink(missing_ok=True)
 
-    inputs = [netlist.read_bytes(), constraints, *options, *family.packer_options]
-    folder = cached_folder("bitstreams", digest(*inputs, version(family.package)), build)
+    inputs: list[str | bytes] = [netlist.read_bytes(), constraints, *options]
+    key = digest(*inputs, *family.packer_options, version(family.package))
+    folder = cached_folder("bitstreams", key, build)
     fmax_hz, path = _timing(folder) if (folder / "report.json").exists() else (None, None)
     packed = folder / bitstream if (folder / bitstream).exists() else None
     return Layout(_usage(folder, family), fmax_hz, path, packed, folder / "nextpnr.log")
@@ -143,12 +144,12 @@ def _too_full(usage: dict[str, tuple[int, int]]) -> bool:
 def _timing(folder: Path) -> tuple[float, tuple[str, str]]:
     """The highest clock, and the cells at the ends of the path that limits it."""
     report = json.loads((folder / "report.json").read_bytes())
-    slowest = {}
+    slowest: dict[tuple[bool, bool], tuple[float, str, str]] = {}
     for each in report["critical_paths"]:
         ends = (_NO_CLOCK in each["from"], _NO_CLOCK in each["to"])
         if "<async>" not in (each["from"], each["to"]):
-            names = [_cell(each["path"][0]), _cell(each["path"][-1])]
-            slowest[ends] = (sum(step["delay"] for step in each["path"]), *names)
+            steps = each["path"]
+            slowest[ends] = sum(step["delay"] for step in steps), _cell(steps[0]), _cell(steps[-1])
     paths = [slowest[False, False]]
     if (into := slowest.get((False, True))) and (out_of := slowest.get((True, False))):
         # nextpnr ends a path at an iCE40 multiplier that has no register, and starts another.

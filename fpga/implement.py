@@ -33,8 +33,12 @@ def measure_core(plan: Plan) -> tuple[dict[str, int], float]:
     _check_fit(plan, layout)
     assert layout.fmax_hz is not None
     used = {key: count for key, (count, _) in layout.usage.items()}
-    # Where flip-flops are not counted apart, each of the shell's has a logic cell to itself.
-    used["flip_flops" if "flip_flops" in used else "logic_cells"] -= shell.flip_flops
+    if "flip_flops" in used:
+        used["flip_flops"] -= shell.flip_flops
+        used["logic_cells"] -= shell.gates
+    else:
+        # Each of the shell's flip-flops has a logic cell to itself, with its gate if it has one.
+        used["logic_cells"] -= shell.flip_flops
     return used, layout.fmax_hz
 
 

@@ -95,7 +95,7 @@ def make_plan(
             f"{design.name}: sample_rate_hz is too low for this board's clock to pace. "
             f"Make it {slowest_hz} or more."
         )
-    if link_hz < min(design.sample_rate_hz, pll.output_hz / cycles):
+    if link_hz < min(design.sample_rate_hz, float(pll.output_hz) / cycles):
         limit = f"the link cannot carry more samples at {baud:,} baud"
     else:
         limit = (

@@ -139,7 +139,7 @@ class PinStage(wiring.Component):
 
 
 class CoreShell(Shell):
-    """The core alone, to be measured: a shift register feeds it, and its outputs are kept."""
+    """The core alone, to be measured: one shift register feeds it, and one sums up its outputs."""
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
@@ -147,13 +147,16 @@ class CoreShell(Shell):
         ports = list(self._core.signature.flatten(self._core))
         self._inputs = Cat(signal for _, member, signal in ports if member.flow == wiring.In)
         self._outputs = Cat(signal for _, member, signal in ports if member.flow == wiring.Out)
-        self.flip_flops = len(self._inputs)
-        """How many the shift register has. They are not the core's."""
+        self.gates = len(self._outputs)
+        self.flip_flops = len(self._inputs) + len(self._outputs)
+        """Like `gates`, those of the shift registers, which are not the core's."""
 
     def fill(self, m: Module, platform: Any) -> None:
         m.submodules.core = self._core
-        m.submodules.rx = rx = io.Buffer("i", platform.request("uart", 0, dir="-").rx)
-        chain = Signal(self.flip_flops, reset_less=True)
-        kept = Signal(len(self._outputs), attrs={"keep": 1})
-        m.d.sync += chain.eq(Cat(rx.i, chain))
-        m.d.comb += [self._inputs.eq(chain), kept.eq(self._outputs)]
+        uart = platform.request("uart", 0, dir="-")
+        m.submodules.rx = rx = io.Buffer("i", uart.rx)
+        m.submodules.tx = tx = io.Buffer("o", uart.tx)
+        chain = Signal(len(self._inputs), reset_less=True)
+        parity = Signal(len(self._outputs), reset_less=True)
+        m.d.sync += [chain.eq(Cat(rx.i, chain)), parity.eq(parity << 1 ^ self._outputs)]
+        m.d.comb += [self._inputs.eq(chain), tx.o.eq(parity[-1])]
