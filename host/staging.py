@@ -2,7 +2,7 @@
 
 Files are written to a hidden folder inside the destination, so that putting them in place takes
 only renames. `result.json` leaves first and arrives last: whenever it is there, the files beside
-it are its own. If a rename fails or is interrupted, those already made are undone.
+it that it lists are its own. If a rename fails or is interrupted, those already made are undone.
 """
 
 import json
@@ -109,7 +109,7 @@ def _swap(stage: Path, out: Path, inputs: list[Path]) -> None:
     check_out(out, inputs, arriving)
     stale = [
         name
-        for name in _earlier_files(out)
+        for name in _superseded_files(out, new)
         if name not in KEPT and (out / name).is_file() and not is_input(out / name, inputs)
     ]
     leaving = dict.fromkeys([*reversed(arriving), *stale])
@@ -128,10 +128,11 @@ def _swap(stage: Path, out: Path, inputs: list[Path]) -> None:
     shutil.rmtree(old, ignore_errors=True)
 
 
-def _earlier_files(out: Path) -> list[str]:
-    """The files that the result now in `out` lists as its own. No others are ours to remove."""
+def _superseded_files(out: Path, new: Path) -> list[str]:
+    """The files of the same command's earlier result in `out`. No others are ours to remove."""
     try:
-        listed = json.loads((out / INDEX).read_bytes())["files"]
+        earlier, later = (json.loads((folder / INDEX).read_bytes()) for folder in (out, new))
+        listed = earlier["files"] if earlier["command"] == later["command"] else []
     except (OSError, ValueError, KeyError, TypeError):
         return []
     return [name for name in listed if _is_plain(name)] if isinstance(listed, list) else []

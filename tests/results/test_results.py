@@ -57,7 +57,7 @@ def test_samples_read_back(tmp_path):
 def test_only_an_earlier_results_own_files_are_removed(tmp_path):
     full_result().write(tmp_path)
     (tmp_path / "sweep.csv").write_text("the user's")
-    Result("analyze", "Second", inputs=(tmp_path / "signal.csv",)).write(tmp_path)
+    Result("run", "Second", inputs=(tmp_path / "signal.csv",)).write(tmp_path)
     assert set(contents(tmp_path)) == {
         "result.json",
         "report.html",
@@ -65,6 +65,11 @@ def test_only_an_earlier_results_own_files_are_removed(tmp_path):
         "signal.csv",
         "sweep.csv",
     }
+
+
+def test_another_commands_files_stay(tmp_path):
+    before = set(contents(full_result().write(tmp_path)))
+    assert set(contents(Result("export", "Second").write(tmp_path))) == before
 
 
 def test_an_edited_file_list_reaches_nothing_outside(tmp_path):
