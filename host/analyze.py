@@ -18,6 +18,7 @@ from stochadc.host.metrics import (
 )
 from stochadc.host.metrics.checks import require_positive
 from stochadc.host.metrics.sinefit import fold
+from stochadc.host.metrics.tone import CLEAR_TONE_DB
 from stochadc.host.report import (
     Curve,
     Headline,
@@ -34,7 +35,6 @@ from stochadc.host.results import Result, check_out
 from stochadc.host.signals import read_capture
 
 MIN_CYCLES = 2
-CLEAR_TONE_DB = 6
 DOUBTFUL_DNL_LSB = 0.1
 
 

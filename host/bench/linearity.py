@@ -40,6 +40,11 @@ def test(session: Session, request: Request) -> Result:
     result = Result("measure", f"{design.name}: linearity", figures)
     result.samples = converter_samples(design, codes)
     result.headlines = [Headline(name, text, lsb) for name, text in linearity.extremes().items()]
+    if (each := points * lsb_v / design.range_v) < _READINGS_PER_CODE:
+        result.warnings.append(
+            f"With only {each:.2g} conversions for each code, DNL and INL show mostly noise. "
+            f"Use --points {_default_points(design)}."
+        )
     curves = before_and_after(
         session, request, linearity, lambda chip: _ramp(chip, ramp_v, lsb_v)[1]
     )

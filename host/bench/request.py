@@ -72,8 +72,15 @@ class CoherentTone:
                 f"{points:,} points cannot resolve the {design.bandwidth_hz:g} Hz band, so the "
                 f"figures are for {bandwidth_hz:g} Hz. Use --points {enough} or more."
             )
-        highest = min(math.floor(bandwidth_hz / bin_hz), points // 2 - 1)
+        # Moving the tone must not move its strongest harmonics out of the band.
+        harmonic = min(3, math.floor(bandwidth_hz / wanted_hz))
+        highest = min(math.floor(bandwidth_hz / bin_hz / harmonic), points // 2 - 1)
         cycles = min(2 * math.floor(wanted_hz / bin_hz / 2) + 1, highest - 1 + highest % 2)
+        if request.frequency_hz and not 2 / 3 < cycles * bin_hz / wanted_hz < 3 / 2:
+            warnings.append(
+                f"The tone is at {cycles * bin_hz:.4g} Hz, not {wanted_hz:g} Hz, to fit an odd "
+                f"number of cycles into {points:,} points. More --points bring it nearer."
+            )
         amplitude_v = design.peak_v(level)
         return cls(points, cycles, amplitude_v, cycles * bin_hz, bandwidth_hz, tuple(warnings))
 

@@ -8,7 +8,8 @@ from stochadc.host.bench.comparison import before_and_after
 from stochadc.host.bench.request import CoherentTone, Request
 from stochadc.host.correction import HostBackEnd
 from stochadc.host.metrics import ToneMetrics, tone_metrics
-from stochadc.host.report import Headline, si, spectrum_plot, trace_plot
+from stochadc.host.metrics.tone import CLEAR_TONE_DB
+from stochadc.host.report import Headline, si, si_parts, spectrum_plot, trace_plot
 from stochadc.host.results import Result, Samples
 from stochadc.host.session import Session
 
@@ -29,6 +30,12 @@ def test(session: Session, request: Request) -> Result:
     ]
     if np.isfinite(metrics.thd_db):
         result.headlines.append(Headline("THD", f"{metrics.thd_db:.1f}", "dB"))
+    level = f"{metrics.amplitude_dbfs:.2f} dBFS"
+    result.headlines.append(Headline("Tone", *si_parts(tone.frequency_hz, "Hz"), level))
+    if metrics.sfdr_db < CLEAR_TONE_DB:
+        result.warnings.append(
+            "The tone is lost in noise or distortion, so the figures mean little."
+        )
 
     if request.compare and (decimated := _decimated(design, tone, codes)) is not None:
         result.figures["sndr_decimated_db"] = decimated.sndr_db

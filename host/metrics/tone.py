@@ -18,6 +18,9 @@ from stochadc.design.errors import StochadcError
 from stochadc.host.metrics.checks import as_record, require_positive
 from stochadc.host.metrics.sinefit import HANN, RECTANGULAR, STEEP, SineFit, SineFitter, Taper, fold
 
+CLEAR_TONE_DB = 6
+"""With less SFDR than this, what was taken for the tone may be anything."""
+
 # Leakage is tolerated up to this share of the in-band noise (0.02 dB).
 LEAK_LIMIT = 0.005
 # Powers are held above this share of the tone's, which is about where float64 ends.

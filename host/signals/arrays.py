@@ -65,6 +65,33 @@ class NpyRecording(Recording):
         return [Stream(list(channels), None, self._length, read)]
 
 
+class SamplesRecording(Recording):
+    """The codes in one of our own `samples.npz`. They are held in memory, as a spectrum needs."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path.name, path)
+        with reading(path):
+            try:
+                with np.load(path) as arrays:
+                    names = [str(name) for name in arrays["names"]]
+                    self._codes = arrays["codes"].reshape(-1, len(names)).astype(np.float64)
+                    self._rate = float(arrays["rate"])
+            except OSError:
+                raise
+            except Exception:  # zip, zlib and numpy each have errors of their own
+                raise StochadcError(
+                    f"{self.label} is damaged, or is not a samples.npz from stochadc. "
+                    "Save one array with numpy.save."
+                ) from None
+        self.channels = [Channel(name, "signed") for name in distinct(names)]
+
+    def streams(self, channels: Sequence[int], rate: float | None) -> list[Stream]:
+        def read(first: int, count: int) -> np.ndarray:
+            return self._codes[first : first + count, list(channels)]
+
+        return [Stream(list(channels), self._rate, len(self._codes), read)]
+
+
 class WavRecording(Recording):
     """A sound file, with full scale as 1. `bits` is the width of its integers, if it has them."""
 

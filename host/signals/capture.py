@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from stochadc.design.errors import StochadcError
-from stochadc.host.signals.arrays import WavRecording
+from stochadc.host.signals.arrays import SamplesRecording, WavRecording
 from stochadc.host.signals.codes import apply_sign, check_bits, find_radix, parse_binary, parse_hex
 from stochadc.host.signals.formats import open_recording
 from stochadc.host.signals.recording import Recording, counted, find_channel, listed
@@ -63,7 +63,8 @@ def read_capture(
     check_bits(bits)
     if radix not in ("auto", "dec", "hex"):
         raise StochadcError(f"--radix must be auto, dec or hex, not '{radix}'.")
-    recording = open_recording(Path(path).absolute())
+    path = Path(path).absolute()
+    recording = SamplesRecording(path) if path.suffix.lower() == ".npz" else open_recording(path)
     with recording.resources:
         label, channel = recording.label, _choose_column(recording, column)
         described = recording.channels[channel]

@@ -63,4 +63,6 @@ def _hint(path: Path) -> str:
     beside = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
     if near := difflib.get_close_matches(path.name, beside, n=1, cutoff=0.8):
         return f"Did you mean '{path.with_name(near[0])}'?"
+    if path.suffix:
+        return "Check the path."
     return f"Name a recording, or a built-in signal: {', '.join(BUILT_IN)}."

@@ -4,7 +4,7 @@ import shlex
 import numpy as np
 import pytest
 
-from stochadc.host.api import load_result, measure
+from stochadc.host.api import analyze, load_result, measure
 from support.cli import stochadc
 
 
@@ -56,6 +56,28 @@ def test_an_overdriven_tone_is_reported(calibration_file):
         "ssa18", engine="model", points=8192, amplitude=1, calibration=calibration_file
     )
     assert "clipped" in result.warnings[0]
+    # The nearest bin, at 183 Hz, would hide the third harmonic beyond the band.
+    assert result.figures["tone_hz"] < 500 / 3 and result.figures["sndr_db"] < 40
+
+
+@pytest.mark.parametrize(
+    ("options", "warning"),
+    [
+        ({"frequency": 5}, "not 5 Hz"),
+        ({"amplitude": -200}, "lost in noise"),
+        ({"test": "linearity"}, "mostly noise"),
+    ],
+)
+def test_a_test_that_cannot_show_what_was_asked_says_so(calibration_file, options, warning):
+    options |= {"engine": "model", "calibration": calibration_file, "compare": False}
+    assert warning in measure("ssa18", points=8192, **options).warnings[0]
+
+
+def test_analyze_reads_a_stored_tone_test(tmp_path, calibration_file):
+    options = {"engine": "model", "calibration": calibration_file, "compare": False}
+    figures = measure("ssa18", points=1 << 16, out=tmp_path, **options).figures
+    again = analyze(tmp_path / "samples.npz", bandwidth=500).figures
+    assert again["sndr_db"] == pytest.approx(figures["sndr_db"], abs=0.1)
 
 
 @pytest.mark.parametrize("change", [{"seed": 1}, {"overrides": {"dac.mismatch": 0.01}}])
