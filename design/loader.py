@@ -6,6 +6,7 @@ import os
 import pkgutil
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, get_args
@@ -20,6 +21,8 @@ from stochadc.design.text import decode_text
 
 MAX_FILE_BYTES = 1_000_000
 PRESETS = Path(__file__).with_name("presets")
+# What a word processor or a web page makes of spaces, quotes and minus signs.
+_TYPOGRAPHY = str.maketrans("\u00a0\u202f“”−", '  ""-')
 
 Tree = dict[str, Any]
 DesignSource = Design | str | Path
@@ -193,6 +196,8 @@ def _explain(problem: Mapping[str, Any], cls: type[Design]) -> str:
         return f"'{key}' is a table. Name a CSV with {key}.file."
     if problem["type"] == "model_type":
         return f"'{key}' is a table, [{key}], and cannot be set to {value!r}."
+    if problem["type"] == "float_parsing":
+        return f"{key} = {value!r:.60} is not a plain number. Write 1% as 0.01, and 3 mV as 3e-3."
     reason = problem["msg"].removeprefix("Value error, ")
     if isinstance(value, dict) and problem["type"] == "value_error":
         return f"[{key}] {reason}." if key else f"{reason}."
@@ -243,7 +248,10 @@ def _read(path: Path) -> Tree:
     try:
         if path.stat().st_size > MAX_FILE_BYTES:
             raise StochadcError(f"{path}: a design file may be 1 MB at most.")
-        return tomllib.loads(decode_text(path.read_bytes(), str(path)))
+        text = decode_text(path.read_bytes(), str(path))
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(text)
+        return tomllib.loads(text.translate(_TYPOGRAPHY))
     except OSError as error:
         raise StochadcError(f"{path}: {error.strerror}.") from None
     except (ValueError, RecursionError) as error:

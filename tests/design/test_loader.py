@@ -21,8 +21,8 @@ MINE = 'extends = "ssa18"\nsummary = "3 mV → 5 µV"\n[flash]\ncomparators = 63
 @pytest.mark.parametrize("preset", preset_names())
 def test_a_printed_preset_and_a_stored_design_load_as_the_preset(tmp_path, preset):
     design = load_design(preset)
-    (tmp_path / "copy.toml").write_text(preset_text(preset), encoding="utf-8")
-    assert load_design(tmp_path / "copy.toml") == design
+    (tmp_path / f"{preset}.toml").write_text(preset_text(preset), encoding="utf-8")
+    assert load_design(tmp_path / f"{preset}.toml") == design
     assert design_from_tree(json.loads(design.model_dump_json()), "stored") == design
     assert design.name == preset and design.summary
 
@@ -57,6 +57,7 @@ def test_however_it_was_saved(tmp_path, encoding, newline):
         ("flash.comparators = true", "flash.comparators = True"),
         ("dac.mismatch = nan", "dac.mismatch = nan"),
         ("dac.mismatch = -1", "dac.mismatch = -1"),
+        ('dac.mismatch = "1%"', "Write 1% as 0.01"),
         ("sar.repeats = 65", "sar.repeats = 65"),
         ("flash = 3", "is a table"),
         ("decimator.ratio = 100", "power of two"),
@@ -89,6 +90,13 @@ def test_a_bad_start(tmp_path, text, message):
     (tmp_path / "bad.toml").write_text(text)
     with pytest.raises(StochadcError, match=message):
         load_design(tmp_path / "bad.toml")
+
+
+def test_a_design_pasted_from_a_document_loads_under_its_own_name(tmp_path):
+    text = "extends\u00a0= “ssa18”\ntone.amplitude_dbfs = −3\n"
+    (tmp_path / "mine.toml").write_text(text, encoding="utf-8")
+    design = load_design(tmp_path / "mine.toml")
+    assert (design.name, design.tone.amplitude_dbfs) == ("mine", -3)
 
 
 def test_settings_are_read_as_they_are_typed():
