@@ -118,7 +118,7 @@ def _digitise(session: Session, signal: Signal) -> Result:
             Headline(f"Error, {name}", *si_parts(error, "V"), "rms, referred to the electrodes")
             for name, error in zip(signal.names, error_v, strict=True)
         ),
-        Headline("Output", f"{rate:,.6g}", "S/s", f"{count:,} samples in {count / rate:.4g} s"),
+        Headline("Output", f"{rate:,.9g}", "S/s", f"{count:,} samples in {count / rate:.4g} s"),
         Headline("Input range", f"±{si(design.full_scale_v / design.amplifier.gain, 'V')}"),
     ]
     for channel, name in enumerate(signal.names):

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import re
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
@@ -27,7 +28,7 @@ from stochadc.host.results import Result
 from stochadc.host.session import Session
 
 MAX_CHIPS = 1_000_000
-_CHIPS_BEFORE_CHECK = 8
+_HARMONIC = re.compile(r"hd\d+_db")
 
 
 def sweep(
@@ -99,7 +100,7 @@ def sweep(
         with progress("Sweeping", len(left)) as advance, closing(finishing):
             for count, (job, outcome) in enumerate(finishing, start=1):
                 journal.add(job.key, outcome)
-                if count == _CHIPS_BEFORE_CHECK:
+                if count == 1:
                     _check_specs(specs, finished())
                 advance(1)
     _check_specs(specs, finished())
@@ -163,10 +164,11 @@ def _check(
 
 
 def _check_specs(specs: Sequence[Spec], outcomes: Iterable[Outcome]) -> None:
-    """Refuse a spec on a figure that no chip has. One chip alone may lack, say, a harmonic."""
+    """Refuse a spec on a figure that the test lacks. A harmonic may be missing from one chip."""
     given = dict.fromkeys(name for outcome in outcomes for name in outcome.figures)
+    toned = "thd_db" in given
     for spec in specs:
-        if given and spec.figure not in given:
+        if given and spec.figure not in given and not (toned and _HARMONIC.fullmatch(spec.figure)):
             raise StochadcError(
                 f"--spec names '{spec.figure}', which this test does not give. "
                 + suggest(spec.figure, given)

@@ -14,6 +14,7 @@ from stochadc.host.cli.shared import printable
 from stochadc.host.progress import showing_progress
 
 _FIRST = ("run", "measure", "calibrate", "designs")
+_INTERRUPTED = 130
 _NOT_COMMANDS = ("shared", "__main__")
 
 
@@ -60,6 +61,10 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with showing_progress() if sys.stderr.isatty() else nullcontext():
             application()(arguments, prog_name="stochadc")
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            print("Interrupted.", file=sys.stderr)
+        raise
     except StochadcError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)

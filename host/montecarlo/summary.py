@@ -27,6 +27,12 @@ from stochadc.host.writers import text_cell
 CSV_NAME = "sweep.csv"
 _MOST_CURVES = 6
 _MOST_ROWS = 500
+_BOUND_LABELS = {
+    "yield_low": f"{CONFIDENCE:.0%} interval, low",
+    "yield_high": f"{CONFIDENCE:.0%} interval, high",
+    "min": "least",
+    "max": "greatest",
+}
 
 
 @dataclass(frozen=True)
@@ -64,11 +70,16 @@ def summarise(
 
     result = Result("sweep", title, {"chips": len(chips), "failed": len(failed), "settings": rows})
     result.files[CSV_NAME] = _csv(settings, specs, names)
-    result.headlines = [Headline("Chips", f"{len(chips):,}", note=f"{len(settings):,} setting(s)")]
+    each_setting = f"for each of {len(settings):,} settings" if len(settings) > 1 else ""
+    result.headlines = [Headline("Chips", f"{len(settings[0].chips):,}", each_setting)]
     if specs:
         _add_yield(result, rows, specs, target_yield)
-    elif len(rows) == 1 and rows[0]["median"] is not None:
-        result.headlines.append(Headline(f"Median {shown}", f"{rows[0]['median']:.4g}"))
+    if len(rows) <= _MOST_CURVES:
+        for setting, row in zip(settings, rows, strict=True):
+            if row["median"] is not None:
+                passed = f", {row['passed']} of {row['chips']} pass" if specs else ""
+                median = Headline(setting.label, f"{row['median']:.4g}", f"median {shown}{passed}")
+                result.headlines.append(median)
     result.sections += _spread_sections(settings, rows, shown)
     if specs and len(settings) > 1:
         terms = " × ".join(f"{key}^{power:g}" for key, power in exponents.items() if power)
@@ -131,9 +142,9 @@ def _add_yield(
         choice = _label(cheapest["values"]) if cheapest else "none"
         result.headlines.append(Headline(f"Cheapest with {target:.0%} yield", choice))
     label = "Yield" if cheapest or len(rows) == 1 else "Best yield"
-    unit = f"% ({_interval(best)})"
+    unit = f"({_interval(best)})"
     note = f"{' and '.join(map(str, specs))}, at {CONFIDENCE:.0%} confidence"
-    result.headlines.append(Headline(label, f"{100 * best['yield']:.1f}", unit, note))
+    result.headlines.append(Headline(label, f"{best['yield']:.1%}", unit, note))
     if cheapest and cheapest["yield_low"] < target:
         text = (
             f"{cheapest['chips']:,} chips cannot show a yield of {target:.0%} with confidence: "
@@ -202,7 +213,7 @@ def _against_setting(
 
     curves = [curve(label or key, group, key, "line") for label, group in groups.items()]
     if len(groups) == 1:
-        curves += [curve(name, rows, name, "dashed") for name in bounds]  # type: ignore[arg-type]
+        curves += [curve(_BOUND_LABELS[name], rows, name, "dashed") for name in bounds]  # type: ignore[arg-type]
     xlabel = first if numeric else ", ".join(f"{n + 1}: {x}" for n, x in enumerate(choices))
     x = np.asarray(curves[0].x)
     wide = bool(numeric and 0 < 10 * x[0] < x[-1])
