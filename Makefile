@@ -30,6 +30,7 @@ lint: $(READY) build/typecheck/stochadc
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p stochadc
+	$(BIN)/mypy --follow-imports=silent -p tools
 	$(BIN)/lint-imports
 
 bench: $(READY)

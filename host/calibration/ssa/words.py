@@ -13,7 +13,9 @@ from stochadc.host.device import Device
 Integers = NDArray[np.int32]
 Floats = NDArray[np.float64]
 
-RANGE_ADVICE = "Raise flash.offset_v, or lower buffer.gain or dac.mismatch."
+RANGE_ADVICE = (
+    "Check for dead comparators, raise flash.offset_v, or lower buffer.gain or dac.mismatch."
+)
 
 
 def ssa_design(device: Device) -> SsaDesign:
