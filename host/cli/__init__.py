@@ -1,5 +1,7 @@
 """The command line. Each module here but `shared` is the command of its name."""
 
+import atexit
+import gc
 import os
 import pkgutil
 import sys
@@ -55,6 +57,9 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 on success, 2 on bad input, 130 if interrupted."""
     # Our matrices are small, and BLAS threads would only spin against the simulator.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # numba and matplotlib make very many lasting objects, which the collector would keep visiting.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
