@@ -83,8 +83,8 @@ PUBLICATION = Publication(
     "its schedule of 14,000 points. Our tone is 0.05 dB below full scale, and our band has a sharp "
     "edge where the paper has a sixth-order Butterworth filter, which passes 0.05 dB more noise.",
     [
-        *(Experiment(partial(repeated, each), chips=3 if each == 8 else 2) for each in _ENOB),
-        Experiment(on_chip, chips=3),
+        *(Experiment(partial(repeated, each), chips=5 if each == 8 else 3) for each in _ENOB),
+        Experiment(on_chip, chips=5),
         Experiment(noisier, chips=2),
     ],
     [

@@ -173,7 +173,7 @@ PUBLICATION = Publication(
     "SNDR sweep, then Bayesian calibration on 700 points. DNL and INL are those of the SAR code, "
     "from the tone's histogram. Errors are unfiltered, about the best straight line. Noise and "
     "compression are taken through the amplifier, with the default calibration.",
-    [Experiment(converter, chips=2), Experiment(front_end, chips=2), Experiment(trim, chips=30)],
+    [Experiment(converter, chips=5), Experiment(front_end, chips=3), Experiment(trim, chips=30)],
     [
         _tone("sndr_db", "SNDR", 88.2, "higher"),
         _tone("thd_db", "THD", -93.7, "lower"),
