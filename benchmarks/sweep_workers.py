@@ -3,12 +3,11 @@
 import time
 from collections.abc import Iterator
 
-from stochadc.host.api import measure as measure_chip
 from stochadc.host.api import sweep
 
 
 def measure() -> Iterator[tuple[str, float, str, bool]]:
-    measure_chip("ssa18", engine="model", points=8192)  # fills the cache
+    sweep("ssa18", chips=1, points=8192)  # fills the cache, and imports Dask
     seconds = {}
     for workers in (1, 2):
         began = time.perf_counter()

@@ -16,6 +16,9 @@ _CONNECT_SECONDS = 10
 _IN_FLIGHT = 1024
 """Enough to keep a large cluster busy, without a million tasks in the scheduler at once."""
 
+_QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
+"""Dask's watch over itself wakes every 10 ms, which the chips pay for once all cores are busy."""
+
 
 def local_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -67,10 +70,12 @@ def run_jobs(
 
 @contextmanager
 def _client(workers: int, scheduler: str | None) -> Iterator[Any]:
+    import dask
     from distributed import Client, LocalCluster
 
     with ExitStack() as stack:
         if scheduler is None:
+            stack.enter_context(dask.config.set(_QUIET))
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
