@@ -15,7 +15,6 @@ from stochadc.design.errors import StochadcError, suggest
 from stochadc.design.loader import DesignSource, format_value
 from stochadc.host.bench.request import Request
 from stochadc.host.calibration import Calibration
-from stochadc.host.loading import load_design
 from stochadc.host.measure import check_test
 from stochadc.host.montecarlo.cluster import check_workers, run_jobs
 from stochadc.host.montecarlo.jobs import Job, Outcome, run_job
@@ -89,7 +88,8 @@ def sweep(
             yield Job(plan[1], chip, noise, plan[2], engine, bench)
 
     journal, began = Journal(out), time.perf_counter()
-    every = {job.key: job for plan in plans for job in jobs(plan)}
+    keyed = [{job.key: job for job in jobs(plan)} for plan in plans]
+    every = {key: job for batch in keyed for key, job in batch.items()}
     left = [job for key, job in every.items() if key not in journal.outcomes]
 
     def finished() -> Iterator[Outcome]:
@@ -105,10 +105,10 @@ def sweep(
                 advance(1)
     _check_specs(specs, finished())
 
-    base = load_design(design, overrides | {key: values[0] for key, values in vary.items()})
+    _, base, _ = plans[0]
     settings = [
-        Setting(plan[0], {job.seed: journal.outcomes[job.key] for job in jobs(plan)})
-        for plan in plans
+        Setting(plan[0], {job.seed: journal.outcomes[key] for key, job in batch.items()})
+        for plan, batch in zip(plans, keyed, strict=True)
     ]
     exponents = {key: cost_exponent(key) for key in vary} | dict(cost or {})
     result = summarise(f"{base.name}: sweep", settings, specs, exponents, target_yield)
