@@ -95,3 +95,10 @@ def test_a_design_that_does_not_fit_is_refused_with_what_it_needs(tmp_path):
     with pytest.raises(StochadcError, match=r"does not fit the iCEBreaker.* of its 30 RAM blocks"):
         build("afe4", board="icebreaker", overrides={"front_end.channels": 16}, out=tmp_path / "o")
     assert not (tmp_path / "o").exists()
+
+
+def test_a_design_that_misses_timing_gets_no_bitstream(tmp_path, capsys):
+    options = ["--board", "icebreaker", "--analog", "pins", "--clock", 72, "--out", tmp_path]
+    status, _, errors = stochadc(capsys, "build", "dsm2-emg", *options)
+    assert status == 2 and "misses timing" in errors and "needs 72" in errors
+    assert not list(tmp_path.iterdir())
