@@ -42,6 +42,13 @@ def test_it_counts():
 def test_wrong():
     assert False, "on purpose"
 """
+# Each tick looks up its clock domain in a file that also builds netlists. This hangs in there.
+STUCK = """
+def test_stuck():
+    m, _ = counter()
+    if "1'd0" in repr(m._statements["sync"][0]):
+        exec(compile("while True: pass", "amaranth/hdl/_ir.py", "exec"))
+"""
 
 
 @pytest.fixture
@@ -71,6 +78,15 @@ def test_each_kind_of_outcome_is_told_apart(toy):
         verdict, detail = wanted[mutant.mutated]
         assert outcome.verdict is verdict and detail in outcome.detail, mutant.mutated
     assert (toy / "toy" / "counter.py").read_text() == TOY
+
+
+def test_a_hang_is_caught_wherever_in_the_simulator_it_strikes(toy):
+    (toy / "test_toy.py").write_text(TOY_TESTS + STUCK)
+    (mutant,) = (m for m in mutants_of(toy, "toy/counter.py") if m.mutated == "count.eq(count + 0)")
+    trials = Trials(toy, toy / "toy", [Check("test_toy.py::test_stuck")], spare_s=0.5)
+    trials.run_baseline()
+    ((_, outcome),) = trials.run([mutant], count=1)
+    assert outcome.verdict is Verdict.CAUGHT and "Hang" in outcome.detail
 
 
 @pytest.mark.parametrize(("test", "message"), [("wrong", "on purpose"), ("absent", "no test")])

@@ -1,5 +1,6 @@
 """Running ordinary pytest tests on the RTL, as it is and with a fault, in forked processes."""
 
+import gc
 import hashlib
 import math
 import multiprocessing
@@ -27,7 +28,8 @@ from tools.mutation.importer import rewrite_imports, with_probes
 from tools.mutation.sites import Mutant
 
 # An exception that has passed through one of these comes from building, not from a check.
-_BUILDERS = ("amaranth/hdl/_ir.py", "amaranth/back/", "amaranth/sim/_pyrtl.py", "tb/toolchain.py")
+_BUILDERS = ("amaranth/hdl/_ir.py", "amaranth/back/", "amaranth/sim/_pyrtl.py")
+_TOOLCHAIN = "tb/toolchain.py"
 
 
 class Check(NamedTuple):
@@ -164,6 +166,7 @@ class _Session:
 
     def run(self, pipe: Connection, scratch: Path) -> None:
         self._pipe, self.scratch = pipe, scratch
+        gc.freeze()  # Collecting the parent's objects would count against a test's CPU time.
         sys.stdout = sys.stderr = log = (scratch / "log").open("w", buffering=1)
         for stream in (1, 2):
             os.dup2(log.fileno(), stream)
@@ -210,7 +213,11 @@ class _Session:
             files = [
                 frame.f_code.co_filename for frame, _ in traceback.walk_tb(error.__traceback__)
             ]
-            builders = (*_BUILDERS, str(self.trials.folder))
+            # A hang is raised wherever the time runs out, and a running simulation also calls
+            # into Amaranth's builders. So there only our own code can mean a failed build.
+            builders = [_TOOLCHAIN, str(self.trials.folder)]
+            if not isinstance(error, Hang):
+                builders += _BUILDERS
             unbuilt = any(builder in file for file in files for builder in builders)
             unrun = isinstance(error, KeyboardInterrupt | MemoryError | pytest.skip.Exception)
             verdict = Verdict.INVALID if unbuilt or unrun else Verdict.CAUGHT
