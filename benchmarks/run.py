@@ -1,7 +1,7 @@
 """Run the benchmarks named on the command line, or all of them.
 
-Each module here has `measure()`, which returns rows of (what, ratio, target, met). Every figure
-is a ratio of two measurements from the same run, so it carries over to other machines.
+Each benchmark is a module here with `measure()`, which returns rows of (what, ratio, target, met).
+Every figure is a ratio of two measurements from the same run, so it carries over to other machines.
 """
 
 import os
@@ -9,13 +9,14 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+_SUPPORT = {"run", "release"}
+BENCHMARKS = sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - _SUPPORT)
+
 
 def main() -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    here = Path(__file__)
-    names = sys.argv[1:] or sorted(path.stem for path in here.parent.glob("*.py") if path != here)
     missed = 0
-    for name in names:
+    for name in sys.argv[1:] or BENCHMARKS:
         for what, ratio, target, met in import_module(name).measure():
             print(f"{what:<76} {ratio:>8.2f}  {target:<7} {'' if met else 'MISSED'}", flush=True)
             missed += not met

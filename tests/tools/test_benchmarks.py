@@ -1,4 +1,4 @@
-"""`make bench` calls `measure` in every module of benchmarks/."""
+"""`make bench` calls `measure` in every benchmark."""
 
 import runpy
 
@@ -6,9 +6,10 @@ import pytest
 
 from support import ROOT
 
-MODULES = sorted(path for path in (ROOT / "benchmarks").glob("*.py") if path.stem != "run")
+FOLDER = ROOT / "benchmarks"
 
 
-@pytest.mark.parametrize("path", MODULES, ids=lambda path: path.stem)
-def test_a_benchmark_loads_and_can_be_measured(path):
-    assert callable(runpy.run_path(str(path))["measure"])
+@pytest.mark.parametrize("name", runpy.run_path(str(FOLDER / "run.py"))["BENCHMARKS"])
+def test_a_benchmark_loads_and_can_be_measured(name, monkeypatch):
+    monkeypatch.syspath_prepend(FOLDER)
+    assert callable(runpy.run_path(str(FOLDER / f"{name}.py"))["measure"])
