@@ -1,10 +1,13 @@
 """`sweep --minimize`: the area or power of each setting, in place of the rough cost."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from stochadc.asic.mapping import SPEED
+from stochadc.asic.timing import has_opensta, static_timing
 from stochadc.common.errors import StochadcError, suggest
 from stochadc.design.base import Design
 from stochadc.design.loader import format_value
@@ -16,7 +19,7 @@ from stochadc.host.cost.converter import (
     decisions_per_conversion,
 )
 from stochadc.host.cost.logic import Logic, check_top, choose_library, map_design
-from stochadc.host.plots import Curve, Note, Section, curves_plot
+from stochadc.host.plots import Curve, Note, Section, curves_plot, si
 from stochadc.host.plots.notation import si_scale
 from stochadc.host.progress import progress
 from stochadc.host.sessions.simulated_session import Session
@@ -34,6 +37,8 @@ class Prices:
     costs: list[ConverterCost]
     warnings: list[str]
     files: list[Path]
+    too_slow: list[str]
+    """For each setting, a warning if its netlist misses its clock. Otherwise it is empty."""
 
     @property
     def key(self) -> str:
@@ -106,7 +111,7 @@ def price(plans: Sequence[Plan], quantity: str, liberty: Any, top: str, seed: in
             f"{' and '.join(missing[part] for part in needed)}."
         )
 
-    costs, figures = [], {}
+    costs, figures, too_slow = [], {}, {}
     with progress(f"Finding each setting's {quantity}", len(plans)) as advance:
         for (_, design, calibration), size in zip(plans, sizes, strict=True):
             # Settings with the same logic share one figure, so that chance does not rank them.
@@ -115,6 +120,7 @@ def price(plans: Sequence[Plan], quantity: str, liberty: Any, top: str, seed: in
                 if quantity == "power":
                     _simulate(logic, calibration, seed)
                 figures[size["logic"]] = logic.figures()
+                too_slow[size["logic"]] = _missed_clock(logic)
             costs.append(ConverterCost.of(design, figures.get(size["logic"], {})))
             advance(1)
 
@@ -129,7 +135,24 @@ def price(plans: Sequence[Plan], quantity: str, liberty: Any, top: str, seed: in
             f"The {quantity} leaves out parts that are the same in every setting: "
             f"{', '.join(missing)}. To count them, give {' and '.join(missing.values())}."
         )
-    return Prices(quantity, costs, warnings, [source.path] if source.path else [])
+    files = [source.path] if source.path else []
+    return Prices(quantity, costs, warnings, files, [too_slow.get(s["logic"], "") for s in sizes])
+
+
+def _missed_clock(logic: Logic) -> str:
+    """Only logic that comes close to missing its clock is mapped for speed, and needs timing."""
+    if logic.goal != SPEED.name:
+        return ""
+    period_s, clock_hz = logic.loading.longest_path_s(), logic.design.clock_hz
+    if has_opensta():
+        with suppress(StochadcError):  # The rough figure will do.
+            period_s = static_timing(logic.netlist, logic.source, logic.loading.edge_s).period_s
+    if period_s * clock_hz <= 1:
+        return ""
+    return (
+        f"The cheapest setting misses its clock: its netlist reaches {si(1 / period_s, 'Hz', 3)} "
+        f"and needs {si(clock_hz, 'Hz')}. 'stochadc synth' shows the slowest path."
+    )
 
 
 def _sizes(design: Design, quantity: str) -> dict[str, Any]:

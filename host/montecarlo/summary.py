@@ -86,7 +86,10 @@ def summarise(
     if prices:
         result.figures["minimize"] = prices.quantity
         result.warnings += prices.warnings
-        result.sections[1:1] = prices.sections(rows, result.figures.get("cheapest"))
+        chosen = result.figures.get("cheapest")
+        late = zip(rows, prices.too_slow, strict=True)
+        result.warnings += [text for row, text in late if text and row["values"] == chosen]
+        result.sections[1:1] = prices.sections(rows, chosen)
     elif specs and len(settings) > 1:
         terms = " × ".join(f"{key}^{power:g}" for key, power in exponents.items() if power)
         text = (

@@ -77,6 +77,16 @@ def test_a_sweep_counts_the_logics_power():
 
 
 @pytest.mark.slow
+def test_a_sweep_warns_only_if_the_setting_that_it_chose_misses_its_clock():
+    options = {"minimize": "area", "liberty": sky130.osu018(".lib"), "calibration": "none"}
+    options |= {"chips": 1, "workers": 1, "points": 1024, "spec": "sndr_db>=0"}
+    for rates_hz, warned in (([31250, 2e7], False), ([2e7], True)):
+        result = sweep("sar12-tiny", vary={"sample_rate_hz": rates_hz}, **options)
+        assert result.figures["cheapest"] == {"sample_rate_hz": rates_hz[0]}
+        assert any("misses its clock" in each for each in result.warnings) == warned
+
+
+@pytest.mark.slow
 def test_a_run_that_is_too_long_for_the_register_burst_is_simulated_all_the_same():
     narrow = {"link.burst_bits": 3}
     result = synth("sar12-tiny", top="spi", liberty=sky130.liberty(), overrides=narrow)
