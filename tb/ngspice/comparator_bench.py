@@ -16,9 +16,14 @@ from stochadc.tb.ngspice.circuit import Circuit
 
 HALVINGS = 13
 SEARCH_CYCLES = 2 + HALVINGS
-# As fractions of a cycle. The input moves first, and has most of the reset to settle.
+# As fractions of a cycle. The input moves just after FALL, and has most of the reset to settle.
 RISE, FALL = 0.35, 0.85
-_RAMP = 0.005
+_MOVE, _HALF_MOVE = 0.1, 0.2
+"""The middle of the time in which the input may move. It must hold three of the longest steps."""
+_LONGEST_STEP = 1 / 8
+_MARGIN = 0.02
+_LEAST_CHARGE_C = 2e-17
+"""A current that carries less than this in a cycle is too small to matter."""
 
 
 @dataclass(frozen=True)
@@ -50,11 +55,14 @@ class Pace:
 
     ngspice sizes its steps by each node's own change, and cannot see a small difference that is
     growing. A step longer than the latch's time constant can then reverse a decision.
+
+    A `hasty` run does not work out again a transistor that is at rest.
     """
 
     gap_s: float
     watch_s: float
     tolerance: float = 1e-3
+    hasty: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,15 +88,18 @@ def simulate(
     times_s = [0.0]
     for cycle in range(cycles):
         gap_s = pace.gap_s if cycle < SEARCH_CYCLES else pace.gap_s / 3  # for the delay
-        watch_s = min(pace.watch_s, (FALL - RISE - 4 * _RAMP) * bench.period_s)
+        watch_s = min(pace.watch_s, (FALL - RISE - _MARGIN) * bench.period_s)
         start_s = (cycle + RISE) * bench.period_s + bench.edge_s
         times_s += list(start_s - bench.edge_s * np.array([0.6, 0.3]))
         times_s += list(start_s + np.arange(gap_s, watch_s, gap_s))
     lines.append(_source("pace", [(time_s, 0) for time_s in times_s]))
     lines.append(f".option method=gear noinit reltol={pace.tolerance}")
+    if pace.hasty:
+        least_a = min(max(_LEAST_CHARGE_C / bench.period_s, 1e-12), 1e-9)
+        lines.append(f".option bypass=1 abstol={least_a:.3g}")
     probes = ["v(tb_input)", "v(tb_output)", *(f"i(vtb_{n})" for n in ("vdd", "inp", "inn"))]
     time_s, input_v, output_v, *currents = run_transient(
-        circuit, lines, probes, bench.period_s / 8, cycles * bench.period_s, seed=seed
+        circuit, lines, probes, bench.period_s * _LONGEST_STEP, cycles * bench.period_s, seed=seed
     )
     return Waves(time_s, input_v, output_v, *(-each for each in currents))
 
@@ -139,27 +150,31 @@ def _surroundings(circuit: Circuit, bench: Bench) -> list[str]:
 
 
 def _searcher(bench: Bench, steps_v: Sequence[float]) -> list[str]:
-    """Two track-and-holds in a ring: one takes the next input, and the other then applies it."""
+    """Two track-and-holds in a ring: one takes the next input, and the other then applies it.
+
+    They add no corners to the clock's, because each would cost several time steps.
+    """
     period_s, search_v = bench.period_s, bench.search_v
     corners = [(0.0, 0.0)]
     for cycle, (before, after) in enumerate(pairwise([0, *steps_v]), start=2):
-        corners += [(cycle * period_s, before), ((cycle + _RAMP) * period_s, after)]
+        rise_s = (cycle + RISE) * period_s
+        corners += [(rise_s, before), (rise_s + bench.edge_s, after)]
     stepped = "v(tb_input) + (v(tb_output) > 0 ? -1 : 1) * v(tb_step)"
     second = f"time < {period_s:.12g} ? {-search_v} : 0"
     ends = f"time < {RISE * period_s:.12g} ? {search_v} : ({second})"
     phase = f"time / {period_s:.12g} - floor(time / {period_s:.12g})"
-    start = f"(time < {_RAMP * period_s:.12g} ? 1 : 0)"
+    turns = f"time / {period_s:.12g} - {_MOVE}"
+    start = f"(time < {_MARGIN * period_s:.12g} ? 1 : 0)"
     # The capacitors are so small that they play no part in ngspice's choice of time steps.
     farads = 1e-21
     siemens = farads / period_s * 1e6
     return [
         _source("step", corners),
-        # Not a pulse source, each of whose corners would cost several time steps.
         f"btb_sense tb_sense 0 v = ({phase} > {RISE} && {phase} < {FALL + 1e-6}) ? 1 : 0",
-        _pulse("move", (0, 1), 0, 2 * _RAMP * period_s, _RAMP * period_s, period_s),
+        f"btb_move tb_move 0 v = uramp(1 - abs({turns} - floor({turns} + 0.5)) / {_HALF_MOVE})",
         f"btb_target tb_target 0 v = time < {2 * period_s:.12g} ? ({ends}) : ({stepped})",
         f"btb_next 0 tb_next i = {siemens:.6g} * (v(tb_sense) + {start}) * v(tb_target, tb_next)",
-        f"btb_input 0 tb_input i = {siemens:.6g} * (v(tb_move) + {start}) * v(tb_next, tb_input)",
+        f"btb_input 0 tb_input i = {siemens:.6g} * v(tb_move) * v(tb_next, tb_input)",
         f"ctb_next tb_next 0 {farads}",
         f"ctb_input tb_input 0 {farads}",
     ]

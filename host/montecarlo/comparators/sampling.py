@@ -15,7 +15,7 @@ from stochadc.host.plots import si
 from stochadc.tb.ngspice.comparator_bench import Pace, simulate
 from stochadc.tb.ngspice.comparator_reading import Reading
 
-_METHOD = 1
+_METHOD = 2
 """Part of every journal key. Raise it when a change to the bench changes its figures."""
 _PILOT_TRIES = 8
 _CURVE_V = (0.1, 0.03, 0.01, 0.003, 0.001)
@@ -99,7 +99,7 @@ def run_pilot(condition: Condition, seed: int) -> Outcome:
     pace = Pace(delay_s / 16, watch_s, 1e-4)
     fine = Sample(condition, seed, index, pace).read(overdrives_v)
     warnings = []
-    for coarser in (Pace(delay_s / 4, watch_s), Pace(delay_s / 8, watch_s, 1e-4)):
+    for coarser in (Pace(delay_s / 4, watch_s, hasty=True), Pace(delay_s / 8, watch_s, 1e-4)):
         error_v = abs(Sample(condition, seed, index, coarser).read().offset_v - fine.offset_v)
         if error_v < 2.5 * bench.resolution_v:
             pace = coarser
