@@ -34,6 +34,9 @@ class Spice(Section):
         le=1,
     )
     sources: dict[str, float] = parameter({}, "Steady voltages by port: references and biases.")
+    parameters: dict[str, float | str] = parameter(
+        {}, "Values for the netlist's .param lines: each a number, or a key of this design."
+    )
     pins: dict[str, str] = parameter({}, "What a port is joined to, if its name does not say.")
     unused: tuple[str, ...] = _names("Pins of the core, or ports, that are joined to nothing.")
     probes: tuple[str, ...] = _names("Nodes inside the subcircuit to add to waves.vcd.")

@@ -1,7 +1,7 @@
 """The compiled core, with a netlist where the analog model would be."""
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from ctypes import POINTER, c_double, c_uint32, c_void_p
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stochadc.common.errors import StochadcError
+from stochadc.common.errors import StochadcError, suggest
 from stochadc.design.base import Design
 from stochadc.design.parts.spice import Spice
 from stochadc.models.digital.contracts import Samples
@@ -43,10 +43,35 @@ def read_netlist(design: Design) -> Circuit:
     """The design's subcircuit. Whatever can be refused without ngspice is refused here."""
     spice = spice_table(design)
     circuit = read_circuit(
-        spice.netlist, spice.subckt, corner=spice.corner or None, models=spice.models or None
+        spice.netlist,
+        spice.subckt,
+        corner=spice.corner or None,
+        models=spice.models or None,
+        parameters={name: _number(design, name, each) for name, each in spice.parameters.items()},
     )
     wire(design, spice, circuit)
     return circuit
+
+
+def _number(design: Design, name: str, given: float | str) -> float:
+    """The value of one of `spice.parameters`."""
+    if not isinstance(given, str):
+        return given
+    numbers = dict(_numbers(design.model_dump()))
+    if given not in numbers:
+        raise StochadcError(
+            f"spice.parameters.{name} must be a number with no unit, or the key of one in the "
+            f"design, such as dac.unit_f. It is '{given}'. {suggest(given, numbers)}"
+        )
+    return numbers[given]
+
+
+def _numbers(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _numbers(value, f"{prefix}{key}.")
+        elif isinstance(value, int | float):
+            yield f"{prefix}{key}", float(value)
 
 
 class Loop:

@@ -6,7 +6,7 @@ So the subcircuits, models, size bins and parameters that are not used are left 
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,9 +40,17 @@ class Circuit:
 
 
 def read_circuit(
-    path: str | Path, name: str, *, corner: str | None = None, models: str | Path | None = None
+    path: str | Path,
+    name: str,
+    *,
+    corner: str | None = None,
+    models: str | Path | None = None,
+    parameters: Mapping[str, float] | None = None,
 ) -> Circuit:
-    """The subcircuit `name`. The netlist's own test bench, analyses and scripts are left out."""
+    """The subcircuit `name`. The netlist's own test bench, analyses and scripts are left out.
+
+    `parameters` take the place of the values on `.param` lines outside any subcircuit.
+    """
     reader = CardReader(corner, models)
     blocks = list(_blocks(reader.read(Path(path))))
     subcircuits: dict[str, list[Card]] = {}
@@ -56,6 +64,8 @@ def read_circuit(
         raise StochadcError(f"{path} has no subcircuit '{name}'. {hint}")
     top = subcircuits[name.lower()]
     blocks = _needed(_without_idle_bins(_needed(blocks, top)), top)
+    for key, value in (parameters or {}).items():
+        _set_parameter(blocks, key.lower(), value, Path(path))
     cards = tuple(card for block in blocks for card in block)
     for card in cards:
         if any(card.text.count(opens) != card.text.count(closes) for opens, closes in ("()", "{}")):
@@ -102,6 +112,18 @@ def _defines(card: Card) -> str | None:
     if card.keyword in (".subckt", ".model"):
         return re.sub(r"\.\d+$", "", _words(card)[1])
     return None
+
+
+def _set_parameter(blocks: list[list[Card]], name: str, value: float, path: Path) -> None:
+    named = [(_defines(b[0]), b) for b in blocks if b[0].keyword == ".param"]
+    if not (found := [block for each, block in named if each == name]):
+        own = [each for each, block in named if each and block[0].path == path]
+        raise StochadcError(
+            f"{path} has no .param '{name}' that the circuit uses, outside a subcircuit. "
+            + (suggest(name, own) if own else "Add one.")
+        )
+    for block in found:
+        block[0] = block[0]._replace(text=f".param {name}={value!r}")
 
 
 def _needed(blocks: list[list[Card]], top: list[Card]) -> list[list[Card]]:

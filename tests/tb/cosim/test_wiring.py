@@ -28,6 +28,20 @@ def test_ports_of_other_names_are_joined_by_the_table(tmp_path):
     assert (found.nodes["d<4>"], found.nodes["avdd"]) == ("dac_code_4", "vdd")
 
 
+def test_a_parameter_takes_a_number_or_follows_a_key_of_the_design(tmp_path):
+    text = ".param Gain=1 hold=1p\n" + netlist(offset_v="{gain*hold}")
+    path = write_design(tmp_path, text)
+    design = load_design(path, {"spice.parameters": {"GAIN": 3, "hold": "dac.unit_f"}})
+    assert read_netlist(design).text.startswith(".param gain=3.0\n.param hold=1e-13\n")
+    for parameters, message in (
+        ({"gian": 3}, "no .param 'gian'.*Did you mean 'gain'"),
+        ({"hold": "dac.unit"}, "spice.parameters.hold.*Did you mean 'dac.unit_f'"),
+        ({"hold": "1p\n.control"}, "must be a number"),
+    ):
+        with pytest.raises(StochadcError, match=message):
+            read_netlist(load_design(path, {"spice.parameters": parameters}))
+
+
 def test_the_netlist_is_found_from_the_file_that_names_it(tmp_path, monkeypatch):
     (tmp_path / "deep").mkdir()
     write_design(tmp_path / "deep")
