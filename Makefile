@@ -18,7 +18,7 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/pytest -q -n 2 -m 'not slow'
 
-# The slow tests use sky130's cell and transistor models, and none of that package's code.
+# The slow tests and the benchmarks use sky130's models, and none of that package's code.
 build/pdk/sky130: | $(READY)
 	$(BIN)/pip install --quiet --no-deps --no-compile --target build/pdk sky130==0.15.3
 
@@ -45,7 +45,7 @@ docs: $(READY)
 dependencies: $(READY)
 	$(BIN)/python -m tools.dependencies $(OPTIONS)
 
-bench: $(READY)
+bench: $(READY) build/pdk/sky130
 	$(BIN)/python benchmarks/run.py
 
 mutate: $(READY)

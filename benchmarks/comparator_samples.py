@@ -1,6 +1,8 @@
 """The CPU time of `characterize` on the sky130 StrongARM, with Dask, the pilot and ngspice."""
 
 import os
+import shutil
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,7 +13,9 @@ SAMPLES, BUDGET_S = 200, 0.2
 
 
 def measure() -> Iterator[tuple[str, float, str, bool]]:
-    unpacked = ROOT / "build" / "pdk"  # by `make build/pdk/sky130`; otherwise $PDK_ROOT serves
+    if not shutil.which("ngspice"):
+        print("comparator_samples is left out: ngspice is not installed.", file=sys.stderr)
+        return
     before_s = sum(os.times()[:4])
     stochadc.characterize(
         ROOT / "examples" / "sky130" / "strongarm.spice",
@@ -20,7 +24,7 @@ def measure() -> Iterator[tuple[str, float, str, bool]]:
         supply=1.8,
         common_mode=0.9,
         samples=SAMPLES,
-        models=unpacked if unpacked.is_dir() else None,
+        models=ROOT / "build" / "pdk",  # `make bench` fetches them.
         workers=1,
     )
     ratio = (sum(os.times()[:4]) - before_s) / SAMPLES / BUDGET_S

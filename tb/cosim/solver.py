@@ -43,6 +43,7 @@ class _Transient:
         self._period, self._edge = job["period_s"], job["edge_s"]
         self._places = {name.encode(): place for place, name in enumerate(job["sources"])}
         self._before = self._after = job["levels_v"]
+        self._steady: dict[bytes, float] = {}
         self._cycles, self._began, self._steps = 0, -self._period, 0
         self._nodes: list[int] = []
         self._rows: list[list[float]] = []
@@ -83,6 +84,10 @@ class _Transient:
         return 0
 
     def _source(self, volts: Any, time_s: float, name: bytes, _id: int, _user: Any) -> int:
+        """This runs for each source at each of ngspice's iterations, and most are steady."""
+        if name in self._steady:
+            volts[0] = self._steady[name]
+            return 0
         edges = (time_s - self._began) / self._edge
         if (place := self._places.get(name)) is None:
             share = min(edges, 1 + self._period / 2 / self._edge - edges, 1.0)
@@ -129,6 +134,8 @@ class _Transient:
     def _begin_cycle(self, marked: list[float] | None) -> None:
         order = self._receive()
         self._before, self._after, self._tracing = self._after, order["levels_v"], order["trace"]
+        pairs = zip(self._places, self._before, self._after, strict=True)
+        self._steady = {name: after for name, before, after in pairs if after == before}
         self._began = self._cycles * self._period
         self._cycles += 1
         self._rows, self._marked, self._steps = [], marked, 0

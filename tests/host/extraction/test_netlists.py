@@ -64,9 +64,10 @@ def example(tmp_path, monkeypatch):
     return shutil.copytree(EXAMPLES / "sky130", tmp_path / "sky130") / "sar8.toml"
 
 
-def test_the_transistors_convert_a_ramp_within_one_code(example):
+@pytest.mark.parametrize("overrides", [{}, {"spice.options": ""}], ids=["its own", "defaults"])
+def test_the_transistors_convert_a_ramp_within_one_code(example, overrides):
     inputs_v = np.linspace(-0.495, 0.495, 10)
-    with SpiceDevice(load_design(example)) as device:
+    with SpiceDevice(load_design(example, overrides)) as device:
         codes = device.burst(inputs_v)
         assert not device.doubts()
     assert np.abs(codes + 0.5 - (inputs_v + 0.5) * 255).max() < 1
