@@ -1,37 +1,32 @@
 """An array of comparators on one input.
 
 Comparator i is high when input − offset_i + noise > 0, and decides at random when that sum is
-inside its dead zone. The chance of a high is therefore a function of input − offset_i alone. It
-is tabulated once, and each decision is one uniform number against the table.
+inside its dead zone. `chance.py` makes those decisions, for a word of 32 comparators at a time.
 
 Comparators are numbered in order of offset, which a ones adder cannot tell from any other order.
-A word of 32 of them that lies wholly beyond the table's reach needs no random numbers at all.
+A word that lies wholly beyond the noise's reach needs no random numbers at all.
 """
 
-import math
-from typing import Any
-
 import numpy as np
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from stochadc.design.parts.circuits import MAX_COMPARATORS, Flash
+from stochadc.models.analog.chance import CHANCE, decide, tabulate
 from stochadc.models.analog.randomness import STREAM, Seeds, random_bits
 from stochadc.models.analog.resampling import resample
 from stochadc.models.jit import Record, Words, jit, record_type
+from stochadc.models.lanes import LANES, Lanes, count_lanes, load, spread, store_flags
 
-_WORDS = (MAX_COMPARATORS + 31) // 32
-_REACH_SIGMAS = 5.5
-_STEPS = 2048
-_LANES = (1 << np.arange(32)).astype(np.uint32)
+_WORDS = -(-MAX_COMPARATORS // LANES**2) * LANES  # Words too are taken a vector at a time.
+_NUMBERS = np.arange(LANES, dtype=np.uint32)
 
 FLASH = record_type(
     stream=STREAM,
     words=np.int64,
-    reach=np.float32,
-    steps_per_volt=np.float32,
-    chance=(np.int32, _STEPS),  # of a high, out of 2^30
-    offsets=(np.float32, 32 * _WORDS),
+    chance=CHANCE,
+    offsets=(np.float32, LANES * _WORDS),  # Only `set_offsets` may change these.
+    lowest=(np.float32, _WORDS),  # of each word's offsets
+    highest=(np.float32, _WORDS),
     bits=(np.uint32, _WORDS),
 )
 
@@ -69,35 +64,40 @@ def _trim(
 
 
 def configure_flash(record: Record, flash: Flash, offsets: NDArray[np.float64]) -> None:
-    noise = max(flash.noise_v, 1e-12)
-    reach = _REACH_SIGMAS * noise + flash.dead_zone_v
-    excess = ((np.arange(_STEPS) + 0.5) / _STEPS * 2 - 1) * reach
-    erf = np.vectorize(math.erf)
-    chance = 0.5 + sum(
-        erf((excess + edge) / (noise * math.sqrt(2))) / 4
-        for edge in (-flash.dead_zone_v, flash.dead_zone_v)
-    )
-    record["chance"] = np.round(chance * (1 << 30))
-    record["chance"][[0, -1]] = 0, 1 << 30
-    record["reach"] = reach
-    record["steps_per_volt"] = _STEPS / (2 * reach)
-    record["words"] = (len(offsets) + 31) // 32
+    record["chance"] = tabulate(flash.noise_v, flash.dead_zone_v)
+    set_offsets(record, offsets)
+
+
+def set_offsets(record: Record, offsets: NDArray[np.float64]) -> None:
+    record["words"] = -(-len(offsets) // LANES)
     record["offsets"] = np.inf
     record["offsets"][: len(offsets)] = np.sort(offsets)
+    record["lowest"], record["highest"] = record["offsets"].reshape(-1, LANES)[:, [0, -1]].T
 
 
 @jit
-def _scramble(x: np.uint32) -> np.uint32:
-    """A 32-bit hash with the multipliers of Wellons's lowbias32. It vectorises well."""
-    x = np.uint32((x ^ (x >> np.uint32(16))) * np.uint32(0x7FEB352D))
-    x = np.uint32((x ^ (x >> np.uint32(15))) * np.uint32(0x846CA68B))
-    return np.uint32(x ^ (x >> np.uint32(16)))
+def _scramble(x: Lanes) -> Lanes:
+    """A 32-bit hash with the multipliers of Wellons's lowbias32."""
+    x = (x ^ (x >> 16)) * 0x7FEB352D
+    x = (x ^ (x >> 15)) * 0x846CA68B
+    return x ^ (x >> 16)
 
 
-@intrinsic
-def _ones(context: Any, word: Any) -> Any:
-    """The processor's own count of the set bits in a word."""
-    return word(word), lambda context, builder, signature, values: builder.ctpop(values[0])
+@jit
+def _in_reach(flash: Record, v: np.float32) -> tuple[int, int]:
+    """The range of words that noise can sway. It sets the bits of all the others."""
+    reach = flash.chance.reach
+    if flash.words == 1:
+        above = v - flash.highest[0] > reach
+        flash.bits[0] = 0xFFFFFFFF if above else 0
+        return int(above), int(flash.lowest[0] - v <= reach)
+    first = stop = 0
+    for word in range(0, flash.words, LANES):
+        passed = spread(v) - load(flash.highest, word) > reach
+        store_flags(flash.bits, word, passed)
+        first += count_lanes(passed)
+        stop += LANES - count_lanes(load(flash.lowest, word) - v > reach)
+    return first, min(stop, flash.words)
 
 
 @jit
@@ -106,27 +106,14 @@ def strobe(flash: Record, input_v: float) -> int:
     v = np.float32(input_v)
     key = random_bits(flash.stream)
     start, stride = np.uint32(key), np.uint32(key >> np.uint64(32)) | np.uint32(1)
-    reach, scale = flash.reach, flash.steps_per_volt
-    offsets, chance = flash.offsets, flash.chance
-    lowest, highest = np.float32(0), np.float32(_STEPS - 1)
-    count = 0
-    for word in range(flash.words):
-        first = np.uint64(32 * word)
-        bits = np.uint32(0)
-        if v - offsets[first + np.uint64(31)] > reach:
-            bits = np.uint32(0xFFFFFFFF)
-        elif offsets[first] - v <= reach:
-            for lane in range(np.uint64(32)):
-                index = first + lane
-                step = (v - offsets[index] + reach) * scale
-                # min() and max() would mind NaN, and vectorise worse for it.
-                step = step if step > lowest else lowest
-                step = step if step < highest else highest
-                draw = _scramble(np.uint32(start + np.uint32(index) * stride)) >> np.uint32(2)
-                high = np.int32(draw) < chance[np.uint32(np.int32(step))]
-                bits = np.uint32(bits | (_LANES[lane] if high else np.uint32(0)))
-        flash.bits[word] = bits
-        count += _ones(bits)
+    first, stop = _in_reach(flash, v)
+    count = LANES * first
+    numbers = load(_NUMBERS, 0) * stride + start
+    for word in range(first, stop):
+        draws = _scramble(numbers + LANES * word * stride) >> 2
+        high = decide(flash.chance, spread(v) - load(flash.offsets, LANES * word), draws)
+        flash.bits[np.uint64(word)] = high
+        count += count_lanes(high)
     return count
 
 

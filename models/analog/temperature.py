@@ -38,6 +38,5 @@ class Warming:
         dac.configure_dac(state["dac"], design, capacitors)
         for levels in ("lower_levels", "upper_levels"):
             state["dac"][levels] *= 1 + change_k * temperature.reference_per_k
-        offsets = self._offsets + change_k * self._offsets_per_k
-        state["flash"]["offsets"][: len(offsets)] = np.sort(offsets)
+        flash.set_offsets(state["flash"], self._offsets + change_k * self._offsets_per_k)
         state["buffer_gain"] = design.buffer.gain * (1 + change_k * temperature.buffer_gain_per_k)

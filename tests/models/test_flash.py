@@ -8,7 +8,7 @@ from stochadc.common.errors import StochadcError
 from stochadc.design.loader import load_design
 from stochadc.design.parts.circuits import Flash
 from stochadc.models.analog import flash
-from stochadc.models.analog.randomness import Seeds
+from stochadc.models.analog.randomness import STREAM, Seeds, random_bits
 from stochadc.models.jit import new_record
 
 STROBES = 4000
@@ -50,6 +50,34 @@ def test_the_table_gives_the_statistics_of_gaussian_noise_and_a_dead_zone(
     counts = fast.sum(axis=1, dtype=int)
     assert counts.std() == approx(plain.sum(axis=1).std(), rel=0.06)
     assert abs(np.corrcoef(counts[1:], counts[:-1])[0, 1]) < 4 / np.sqrt(STROBES)
+
+
+def one_by_one(record, stream, input_v):
+    """A strobe in plain numpy, in which every comparator draws a number and reads the table."""
+    key, chance = int(random_bits(stream)), record["chance"]
+    offsets = record["offsets"][: 32 * record["words"]]
+    x = np.arange(len(offsets), dtype=np.uint32) * np.uint32(key >> 32 | 1) + np.uint32(key % 2**32)
+    x = (x ^ x >> 16) * np.uint32(0x7FEB352D)
+    x = (x ^ x >> 15) * np.uint32(0x846CA68B)
+    steps = (np.float32(input_v) - offsets + chance["reach"]) * chance["steps_per_volt"]
+    return (x ^ x >> 16) >> 2 < chance["table"][steps.clip(0, 2047).astype(int)]
+
+
+@pytest.mark.parametrize("comparators", [1, 31, 32, 33, 511, 1024, 1025, 4095])
+@pytest.mark.parametrize(("noise_v", "dead_zone_v"), [(120e-6, 60e-6), (0.0, 0.0), (4e-3, 0.0)])
+def test_skipping_words_changes_no_decision(comparators, noise_v, dead_zone_v):
+    parameters = Flash(noise_v=noise_v, dead_zone_v=dead_zone_v, stuck=0.1).model_copy(
+        update={"comparators": comparators}
+    )
+    record, stream = new_record(flash.FLASH), new_record(STREAM)
+    offsets = flash.draw_offsets(parameters, Seeds(3), aged=False)
+    flash.configure_flash(record, parameters, offsets)
+    ties = offsets[np.isfinite(offsets)][:20]
+    for input_v in (*np.random.default_rng(0).normal(0, 6e-3, 100), *ties, -1e3, 1e3):
+        count, expected = flash.strobe(record, input_v), one_by_one(record, stream, input_v)
+        bits = np.unpackbits(record["bits"].view(np.uint8), bitorder="little")
+        assert np.array_equal(bits[: len(expected)], expected)
+        assert count == expected.sum()
 
 
 def test_stuck_comparators_ignore_the_input():
