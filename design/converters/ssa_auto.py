@@ -21,9 +21,16 @@ STEP_FRACTION_BITS = 22
 ALERT_BITS = 12
 """Learning goes on for 2^12 − 1 conversions after the input has moved by `learning.reach`."""
 
+CLASS_BITS, TURN_BITS = 3, 8
+"""The table takes 2^8 lessons from codes that end in each of the 2^3 ways, in turn.
+
+At one level of the input, a change in a carry and an opposite one in the table cancel, and the two
+would drift together without limit. Taking turns, the table waits until it has seen other levels.
+"""
+
 RANDOM_BITS, RANDOM_TAP, RANDOM_SEED = 23, 18, 0x5A3C96
-DRAW_BITS = 8
-"""Each conversion takes 8 new bits from the shift register x^23 + x^18 + 1."""
+DRAW_BITS = 6
+"""Each conversion takes 6 new bits from the shift register x^23 + x^18 + 1."""
 
 # A lesson moves a value by the error × 2^-gear. The gear is the bit length of the number of
 # lessons that the value has had, less a lead, from FIRST_GEAR up to a last gear less `pace`.

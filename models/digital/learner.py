@@ -7,6 +7,7 @@ import numpy as np
 from stochadc.design.converters.ssa_auto import (
     ALERT_BITS,
     CARRY_LEAD,
+    CLASS_BITS,
     DRAW_BITS,
     FIRST_GEAR,
     LAST_GEAR,
@@ -16,6 +17,7 @@ from stochadc.design.converters.ssa_auto import (
     RANDOM_SEED,
     RANDOM_TAP,
     TABLE_LEAD,
+    TURN_BITS,
     SsaAutoDesign,
 )
 from stochadc.design.topologies.successive import WEIGHT_BITS
@@ -33,7 +35,8 @@ _SIZES = (
 )
 LEARNER = record_type(
     **dict.fromkeys((*_SIZES, "bits", "reach", "freeze", "pace"), np.int64),
-    **dict.fromkeys(("random", "anchor", "anchored", "alert", "for_table", "teaches"), np.int64),
+    **dict.fromkeys(("random", "turn", "anchor", "anchored", "alert"), np.int64),
+    **dict.fromkeys(("for_table", "teaches"), np.int64),
 )
 
 
@@ -48,7 +51,7 @@ def new_learner(design: SsaAutoDesign) -> Record:
 
 def restart(learner: Record) -> None:
     learner["random"] = RANDOM_SEED
-    learner["anchored"] = learner["alert"] = 0
+    learner["turn"] = learner["anchored"] = learner["alert"] = 0
 
 
 @jit
@@ -56,10 +59,11 @@ def second_code(learner: Record, code: int) -> int:
     """Where the second half of the strobes is taken. It leaves what the pair is to teach."""
     reach, top_code = learner.reach, (1 << learner.bits) - 1
     draw = learner.random & ((1 << DRAW_BITS) - 1)
-    learner.for_table = draw >> (DRAW_BITS - 2) == 0
-    low = code & (4 * reach - 1)
+    low, step = code & (4 * reach - 1), ((draw + 2 * reach) & (4 * reach - 1)) - 2 * reach
+    its_turn = code & ((1 << CLASS_BITS) - 1) == learner.turn >> TURN_BITS
+    learner.for_table = its_turn and 0 <= low + step < 4 * reach
     if learner.for_table:
-        second = code + ((draw + 2 * reach) & (4 * reach - 1)) - 2 * reach
+        second = code + step
     elif low < reach:
         second = code - low - 1
     elif low >= 3 * reach:
@@ -69,6 +73,8 @@ def second_code(learner: Record, code: int) -> int:
     in_range = 0 < code < top_code and 0 <= second <= top_code
     learner.teaches = in_range and learner.alert > 0 and not learner.freeze
 
+    if learner.teaches and learner.for_table:
+        learner.turn = (learner.turn + 1) & ((1 << CLASS_BITS + TURN_BITS) - 1)
     fresh = learner.random >> (RANDOM_BITS - DRAW_BITS) ^ learner.random >> (RANDOM_TAP - DRAW_BITS)
     learner.random = learner.random << DRAW_BITS & ((1 << RANDOM_BITS) - 1)
     learner.random |= fresh & ((1 << DRAW_BITS) - 1)

@@ -8,20 +8,26 @@ from amaranth.lib.wiring import In, Out
 
 from stochadc.design.converters.ssa_auto import (
     ALERT_BITS,
+    CLASS_BITS,
     DRAW_BITS,
     RANDOM_BITS,
     RANDOM_SEED,
     RANDOM_TAP,
+    TURN_BITS,
 )
 
 
 class SecondCode(wiring.Component):
     """Chooses `second` for the search's `code`, and says what the pair is to teach.
 
-    One pair in four is `for_table`, with a random step of up to 2·`reach`. The others cross the
-    nearest multiple of 4·`reach` if it is within `reach`, since high carries are rare. Failing
-    that they cross the carry next to `code` by one step. Longer steps would hardly see an error
-    in the lowest bit, which would then linger.
+    Codes come in blocks of 4·`reach`, with the high carries between them. A pair is `for_table`,
+    with a random step of up to 2·`reach`, if it is the turn of the code's last three bits and the
+    step stays in the block. So the table waits for eight different levels, and owes nothing to a
+    high carry. Otherwise table and carries could drift together on an input that hardly moves.
+
+    The other pairs cross the block's nearer end if it is within `reach`, since high carries are
+    rare. Failing that they cross the carry next to `code` by one step. Longer steps would hardly
+    see an error in the lowest bit, which would then linger.
 
     Without `teaches`, `second` is `code`. That is so when frozen, at the ends of the range, and
     while the input stands still: one level cannot tell the table's errors from the DAC's.
@@ -46,13 +52,16 @@ class SecondCode(wiring.Component):
         m = Module()
         code, near_bits = self.code, self._reach.bit_length() - 1
         random = Signal(RANDOM_BITS, init=RANDOM_SEED)
-        for_table = ~random[DRAW_BITS - 2 : DRAW_BITS].any()
+        turn = Signal(TURN_BITS + CLASS_BITS)
+        low, drawn = code[: near_bits + 2], random[: near_bits + 2].as_signed()
+        leaves = (low + drawn)[len(low)]  # that bit is set past either end of the block
+        for_table = (code[:CLASS_BITS] == turn[TURN_BITS:]) & ~leaves
         between = code[near_bits : near_bits + 2]
         past_a_carry = Cat(code[:near_bits], 0)
 
         step = Signal(signed(near_bits + 2))
         with m.If(for_table):
-            m.d.comb += step.eq(random)
+            m.d.comb += step.eq(drawn)
         with m.Elif(~between.any()):
             m.d.comb += step.eq((~past_a_carry).as_signed())
         with m.Elif(between.all()):
@@ -71,6 +80,8 @@ class SecondCode(wiring.Component):
                 self.teaches.eq(teaches),
                 random.eq(Cat(fresh, random)),
             ]
+            with m.If(teaches & for_table):
+                m.d.sync += turn.eq(turn + 1)
         return m
 
     def _alert(self, m: Module) -> Value:

@@ -12,6 +12,7 @@ from stochadc.host.calibration.ssa.source import RoughSine
 from stochadc.host.devices.board.board_device import BoardDevice
 from stochadc.host.devices.board.virtual import VirtualBoard
 from stochadc.host.devices.simulated_device import SimulatedDevice
+from stochadc.models.analog import dac
 from support.scripts import assert_equals_twin
 
 slow = pytest.mark.slow
@@ -85,6 +86,39 @@ def test_a_poor_teacher_does_no_lasting_harm(name, signal, overrides):
     for each in (chip, fresh):
         each.write("freeze", 1)
     assert error_v(chip, ramp) < 1.25 * error_v(fresh, ramp)
+
+
+@slow
+@pytest.mark.parametrize(("level", "noise"), [(2.5, 0), (21, 0), (10.7, 1.2)])
+def test_a_level_that_is_interrupted_by_clipping_moves_nothing_for_good(level, noise):
+    """The clipping keeps it learning. At the highest pace, this stands for two minutes."""
+    chip = powered({"dac.mismatch": 0.009, "learning.pace": 7}, seed=9)
+    chip.convert(moving(1 << 18))
+    volts = np.random.default_rng(0).normal(level, noise, 1 << 21) * chip.design.lsb_v
+    volts[::4000] = 0.4
+    before = learnt(chip)
+    chip.convert(volts)
+    for name, steps in (("carries", 0.2), ("residue_table", 0.7)):
+        moved = np.subtract(chip.read_array(name), before[name])
+        assert np.abs(moved).max() < steps * 2**STEP_FRACTION_BITS, name
+
+
+def test_a_small_signal_cannot_show_the_gain(monkeypatch):
+    """Two chips whose gains differ by 0.1% give the same codes, so no method tells them apart."""
+    volts, drawn = 0.012 * np.sin(np.arange(5000) / 100), dac.draw_capacitors
+    first = powered({"dac.top_parasitic_f": 1e-12}).convert(volts)
+
+    def larger(*args, **options):
+        """The top two bits grow alike, at the cost of the top plate's parasitic."""
+        capacitors = drawn(*args, **options)
+        gains = dac.plate_gains(capacitors, 6)
+        extra_f = 0.0005 * gains.sum(axis=1) / gains[:, 11] * capacitors.bits[:, 11]
+        capacitors.bits[:, 10:] += extra_f[:, None]
+        capacitors.top_parasitic[:] -= 2 * extra_f
+        return capacitors
+
+    monkeypatch.setattr(dac, "draw_capacitors", larger)
+    assert np.array_equal(powered({"dac.top_parasitic_f": 1e-12}).convert(volts / 1.001), first)
 
 
 def test_freeze_keeps_and_relearn_forgets():

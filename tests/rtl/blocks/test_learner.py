@@ -5,7 +5,7 @@ import random
 import pytest
 from amaranth import Module
 
-from stochadc.design.converters.ssa_auto import ALERT_BITS, LEARNT, LESSON_BITS
+from stochadc.design.converters.ssa_auto import ALERT_BITS, LEARNT, LESSON_BITS, TURN_BITS
 from stochadc.design.loader import load_design
 from stochadc.models.digital import learner as twin
 from stochadc.models.digital.register_bank import RegisterFile
@@ -41,6 +41,28 @@ def test_the_second_code_equals_its_twin():
 
     simulate(block, bench)
     assert taught[:5] == [0, 0, 0, 0, 1] and taught[-7:] == [1, 0, 0, 0, 0, 1, 1]
+
+
+def test_the_table_takes_each_ending_in_turn_and_crosses_no_high_carry():
+    block, state, rng = SecondCode(8, 8), twin.new_learner(DESIGN), random.Random(3)
+    pairs = []
+
+    async def bench(ctx):
+        ctx.set(block.choose, 1)
+        while len(pairs) <= 8 << TURN_BITS:
+            due = (len(pairs) >> TURN_BITS) % 8
+            code = 8 * rng.randrange(32) + rng.choice([due] * 7 + [rng.randrange(8)])
+            ctx.set(block.code, code)
+            await ctx.tick()
+            wanted = twin.second_code(state, code), state["for_table"], state["teaches"]
+            assert tuple(map(ctx.get, (block.second, block.for_table, block.teaches))) == wanted
+            if wanted[1] and wanted[2]:
+                pairs.append((code, wanted[0]))
+
+    simulate(block, bench)
+    assert [code % 8 for code, _ in pairs] == [*sorted([*range(8)] * (1 << TURN_BITS)), 0]
+    assert {second - code for code, second in pairs} == set(range(-16, 16))
+    assert all(code // 32 == second // 32 for code, second in pairs)
 
 
 class Pair:
