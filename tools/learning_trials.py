@@ -20,9 +20,8 @@ from stochadc.design.converters.ssa_auto import STEP_FRACTION_BITS, SsaAutoDesig
 from stochadc.host.calibration.ssa.source import RoughSine
 from stochadc.host.metrics import tone_metrics
 from stochadc.models.analog import dac, sar, ssa
-from stochadc.models.analog.chip import VirtualChip
 from stochadc.models.digital import learner
-from tools.learning_studies import POOR_DAC, errors_v, powered, rough_sine
+from tools.learning_studies import POOR_DAC, analog_side, errors_v, powered, rough_sine
 
 BITS = 12
 SAR_HALF = 15
@@ -33,12 +32,6 @@ def sndr_db(design: Any, convert: Any, points: int, cycles: int) -> float:
     output = convert(peak_v * np.sin(2 * np.pi * cycles * np.arange(points) / points))
     band = {"bandwidth_hz": design.bandwidth_hz, "full_scale": design.full_scale_v}
     return round(tone_metrics(output, rate, tone_hz=cycles * rate / points, **band).sndr_db, 1)
-
-
-def analog_side(design: Any, seed: int) -> Any:
-    chip = VirtualChip(design, seed)
-    chip.restart()
-    return chip.converter
 
 
 @numba.njit
