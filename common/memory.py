@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from stochadc.common.errors import StochadcError
 
+WORKER_BYTES = 250_000_000
+"""A new process, with its libraries."""
 _TRIFLING = 128 << 20
 """A job that needs fewer bytes than this is not worth the look."""
 
@@ -34,6 +36,12 @@ def room(processes: int = 1) -> Room:
     each = [Room(size // processes, limit) for size, limit in shared]
     size, limit = min([*each, *_own_limits(psutil.Process().memory_info())])
     return Room(max(size, 0), limit)
+
+
+def fitting_workers(most: int, size: float = 0) -> int:
+    """How many workers the memory holds, from 1 to `most`, if each job takes `size` bytes."""
+    counts = range(most, 1, -1)
+    return next((count for count in counts if room(count).size >= size + WORKER_BYTES), 1)
 
 
 def require_memory(size: float, job: str, fix: str, *, processes: int = 1) -> None:

@@ -1,6 +1,6 @@
 """What a bench test will ask of the machine, known before it starts."""
 
-from stochadc.common.memory import require_memory, room
+from stochadc.common.memory import WORKER_BYTES, fitting_workers, require_memory
 from stochadc.design.base import Design
 from stochadc.design.imperfections import imperfections
 from stochadc.host.bench import dc, electrodes, linearity
@@ -25,8 +25,6 @@ _TONE_BYTES, _STATIC_BYTES, _SAMPLE_BYTES = 24, 128, 128
 """At the peak: for a tone's point beside its metrics, a static test's point, a decimated sample."""
 _TOOLS_BYTES = 180_000_000
 """For the compiler and the plots, which are loaded later. A small job is not refused for them."""
-_WORKER_BYTES = 250_000_000
-"""A new process, with its libraries."""
 
 
 def points_of(test: str, design: Design, request: Request) -> int:
@@ -57,8 +55,7 @@ def peak_bytes(test: str, design: Design, points: int) -> int:
 
 def workers_that_fit(test: str, design: Design, request: Request, most: int) -> int:
     """How many workers the memory holds, from 1 to `most`."""
-    size = peak_bytes(test, design, points_of(test, design, request)) + _WORKER_BYTES
-    return next((count for count in range(most, 1, -1) if room(count).size >= size), 1)
+    return fitting_workers(most, peak_bytes(test, design, points_of(test, design, request)))
 
 
 def check_memory(test: str, design: Design, request: Request, workers: int | None = None) -> None:
@@ -70,7 +67,7 @@ def check_memory(test: str, design: Design, request: Request, workers: int | Non
     fix += ", or fewer --workers." if workers and workers > 1 else "."
     peak = peak_bytes(test, design, points)
     require_memory(
-        peak + (_WORKER_BYTES if workers else min(peak, _TOOLS_BYTES)),
+        peak + (WORKER_BYTES if workers else min(peak, _TOOLS_BYTES)),
         f"The {test} test of {points:,} points",
         fix,
         processes=workers or 1,

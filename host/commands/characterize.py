@@ -10,7 +10,7 @@ from numbers import Integral
 from pathlib import Path
 
 from stochadc.common.errors import StochadcError
-from stochadc.host.montecarlo.cluster import check_workers, run_jobs
+from stochadc.host.cluster import check_workers
 from stochadc.host.montecarlo.comparators import exhibits
 from stochadc.host.montecarlo.comparators.conditions import Condition, listed, read_roles, within
 from stochadc.host.montecarlo.comparators.handover import Parent, file_names, offsets_table
@@ -23,6 +23,7 @@ from stochadc.host.montecarlo.comparators.sampling import (
     run_sample,
 )
 from stochadc.host.montecarlo.journal import Journal
+from stochadc.host.montecarlo.workers import run_jobs
 from stochadc.host.progress import progress
 from stochadc.host.results import Result, check_out
 from stochadc.host.sessions.repeat import flags

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 from stochadc.common.errors import StochadcError, suggest
 from stochadc.design.loader import load_design
+from stochadc.host.cluster import check_workers, local_cores
 from stochadc.host.devices.simulated_device import check_seeds
-from stochadc.host.montecarlo.cluster import check_workers, local_cores, run_jobs
 from stochadc.host.montecarlo.jobs import Outcome
+from stochadc.host.montecarlo.workers import run_jobs
 from stochadc.host.papers import DESIGNS, publication, tables
 from stochadc.host.papers.figures import Row, judge
 from stochadc.host.plots import Headline

@@ -21,12 +21,13 @@ from stochadc.host.bench.load import check_memory, points_of, workers_that_fit, 
 from stochadc.host.bench.request import Request
 from stochadc.host.calibration import Calibration
 from stochadc.host.calibration.methods import NONE
-from stochadc.host.montecarlo.cluster import check_workers, local_cores, run_jobs
+from stochadc.host.cluster import check_workers, local_cores
 from stochadc.host.montecarlo.fairness import Judging
 from stochadc.host.montecarlo.jobs import Job, Outcome, run_job
 from stochadc.host.montecarlo.journal import Journal
 from stochadc.host.montecarlo.pricing import check_minimize, price
 from stochadc.host.montecarlo.summary import CSV_NAME, Setting, summarise
+from stochadc.host.montecarlo.workers import run_jobs
 from stochadc.host.montecarlo.yields import Spec, cost_exponent
 from stochadc.host.progress import progress
 from stochadc.host.results import Result

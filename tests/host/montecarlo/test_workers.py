@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from stochadc.host.montecarlo.cluster import run_jobs
+from stochadc.host.montecarlo.workers import run_jobs
 
 
 @pytest.mark.slow
