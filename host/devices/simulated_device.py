@@ -113,13 +113,8 @@ class SimulatedDevice(Device):
         inputs_v = self._chip.jitter.apply(inputs_v, slopes)
         if self._source and inputs_v.ndim == 1:
             inputs_v = self._source.output_v(inputs_v)
-        chip = self._chip
-        parts = [
-            self._engine.convert(chip, inputs_v[rows]) for rows in chip.stretches(len(inputs_v))
-        ]
-        return (
-            parts[0] if len(parts) == 1 else Samples(*map(np.concatenate, zip(*parts, strict=True)))
-        )
+        steady = self._chip.steady_parts(len(inputs_v))
+        return Samples.joined([self._engine.convert(self._chip, inputs_v[rows]) for rows in steady])
 
 
 def _shaped(slopes: ArrayLike | None, inputs_v: Floats) -> Floats | None:

@@ -4,21 +4,32 @@ import functools
 from collections import Counter
 from collections.abc import Iterator
 from types import ModuleType
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from numba import types
 
 from stochadc.design.base import Design
 from stochadc.design.converters.ssa import SsaDesign
 from stochadc.models.analog import front_end
 from stochadc.models.analog.jitter import Jitter
-from stochadc.models.analog.randomness import Seeds
+from stochadc.models.analog.randomness import FLICKER, Seeds, skip_flicker
 from stochadc.models.analog.temperature import STEP, Warming
 from stochadc.models.jit import c_function, new_record
 
 Phase = Literal["calibration", "capture"]
 
 _WORDS = types.CPointer(types.uint32)
+
+
+class Carry(NamedTuple):
+    """All that a chip remembers for longer than a conversion, unless its converter is a loop."""
+
+    front_end: bytes
+    flickers: dict[str, bytes]
+    """The converter's sources of 1/f noise."""
+    jitter: Any
+    age: int
 
 
 class VirtualChip:
@@ -32,13 +43,15 @@ class VirtualChip:
     - `tick(state, pins, input_v, bits)`, called in every clock cycle with one word for each of
       `design.converter_pins`. It leaves `design.comparator_pins` packed in `bits`.
 
-    A model changes its state only when a pin asks it to, so idle cycles do not count.
+    A model changes its state only when a pin asks it to, so idle cycles do not count. Its 1/f
+    noise is in fields of `STATE` of type `FLICKER`, each stepped once in a conversion.
     """
 
     def __init__(self, design: Design, seed: int = 0, noise_seed: int | None = None) -> None:
         self.design = design
         self._model = design.part("models.analog")
         self.converter = new_record(self._model.STATE)
+        self._flickers = [n for n in self._model.STATE.names if self._model.STATE[n] == FLICKER]
         self.front_end = new_record(front_end.STATE)
         self.jitter = Jitter(design, self.front_end)
         self._chip = Seeds(seed) / "chip"
@@ -52,9 +65,9 @@ class VirtualChip:
             self._warming = Warming(design, design.temperature, self._chip / "converter")
 
     def restart(self, phase: Phase = "capture") -> None:
-        """Begin a stretch of conversions, with noise that no other stretch has.
+        """Begin a record, with noise that no other record has.
 
-        The noise is keyed by `phase` and by how many stretches that phase has had, so a capture
+        The noise is keyed by `phase` and by how many records that phase has had, so a capture
         is the same however the calibration was come by. Drift lies between the two phases.
         """
         noise = self._noise / phase / self._calls[phase]
@@ -69,7 +82,29 @@ class VirtualChip:
         self.jitter.restart(noise / "jitter")
         self._phase = phase
 
-    def stretches(self, count: int) -> Iterator[slice]:
+    def carry(self) -> Carry:
+        """What another chip of the same seeds needs, to go on from here."""
+        flickers = {name: self.converter[name].tobytes() for name in self._flickers}
+        return Carry(self.front_end.tobytes(), flickers, self.jitter.save(), self.age)
+
+    def take_over(self, carry: Carry, stretch: int) -> None:
+        """Go on from `carry`, with the converter's white noise of the `stretch` of that number.
+
+        That noise is keyed afresh because to find where it stood would take every conversion.
+        """
+        self._model.restart(self.converter, self._noise / "stretch" / stretch)
+        for name, stored in carry.flickers.items():
+            self.converter[name] = np.frombuffer(stored, FLICKER)[0]
+        self.front_end.base[:] = np.frombuffer(carry.front_end, front_end.STATE)
+        self.jitter.restore(carry.jitter)
+        self.age = carry.age
+
+    def skip_converter(self, count: int) -> None:
+        """Move the converter's 1/f noise on, as `count` conversions would."""
+        for name in self._flickers:
+            skip_flicker(self.converter[name], count)
+
+    def steady_parts(self, count: int) -> Iterator[slice]:
         """Cut the next `count` conversions where the circuit drifts, and set it for each part."""
         if self._warming is None or self._phase != "capture" or not count:
             yield slice(count)

@@ -5,6 +5,9 @@ and a step between two held levels has none at all. So whoever makes a signal gi
 The errors are worked out ahead of the engines, which therefore agree.
 """
 
+from copy import deepcopy
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,6 +31,13 @@ class Jitter:
     def restart(self, noise: Seeds) -> None:
         self._random = noise.generator() if self._design.jitter_s else None
         self._last = self._poles = None
+
+    def save(self) -> Any:
+        """Where it stands, for `restore`."""
+        return deepcopy((self._random, self._last, self._poles))
+
+    def restore(self, saved: Any) -> None:
+        self._random, self._last, self._poles = deepcopy(saved)
 
     def apply(self, inputs_v: Floats, slopes: Floats | None = None) -> Floats:
         """What to give an engine in place of `inputs_v`, whose `slopes` are in volts per second.

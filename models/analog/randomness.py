@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from stochadc.models.jit import Record, jit, record_type
+from stochadc.models.jit import Record, jit, kernel, record_type
 
 
 @dataclass(frozen=True)
@@ -128,3 +128,9 @@ def step_flicker(flicker: Record) -> float:
         flicker.value[pole] += flicker.drive[pole] * normal(flicker.stream)
         total += flicker.value[pole]
     return total
+
+
+@kernel
+def skip_flicker(flicker: Record, steps: int) -> None:
+    for _ in range(steps if flicker.poles else 0):
+        step_flicker(flicker)

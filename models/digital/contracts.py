@@ -5,6 +5,7 @@ for raw words that were recorded elsewhere.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,10 @@ class Samples(NamedTuple):
 
     data: NDArray[np.int32]
     channels: NDArray[np.uint8]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Samples"]) -> "Samples":
+        return parts[0] if len(parts) == 1 else cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Twin(ABC):

@@ -44,11 +44,7 @@ class CoreTwin:
         return self._registers.read(address)
 
     def convert(self, chip: VirtualChip, inputs_v: NDArray[np.float64]) -> Samples:
-        pins = self._back_end.pins(len(inputs_v))
-        volts = inputs_v
-        if inputs_v.ndim == 2:
-            volts = np.empty(len(inputs_v))
-            front_end.run(chip.front_end, pins, inputs_v, volts)
+        volts = self._through_front_end(chip, inputs_v)
         raw, codes, clipped = self._converter.convert(chip.converter, volts)
         self._registers["clipped"] = min(self._registers["clipped"] + clipped, self._most_clipped)
 
@@ -59,3 +55,21 @@ class CoreTwin:
 
     def close(self) -> None:
         """A twin holds nothing that needs closing."""
+
+    def _through_front_end(
+        self, chip: VirtualChip, inputs_v: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        pins = self._back_end.pins(len(inputs_v))
+        if inputs_v.ndim == 1:
+            return inputs_v
+        volts = np.empty(len(inputs_v))
+        front_end.run(chip.front_end, pins, inputs_v, volts)
+        return volts
+
+
+class Scout(CoreTwin):
+    """An engine that converts nothing. It only brings a chip's `carry` forward, which is quick."""
+
+    def convert(self, chip: VirtualChip, inputs_v: NDArray[np.float64]) -> Samples:
+        chip.skip_converter(len(self._through_front_end(chip, inputs_v)))
+        return Samples(np.empty(0, np.int32), np.empty(0, np.uint8))

@@ -17,7 +17,7 @@ RAMP = {"temperature.times_s": [0, 4 * STEP_S], "temperature.change_k": [0, 40]}
 def circuit(overrides, conversions, seed=0):
     chip = VirtualChip(load_design("ssa18", RAMP | overrides), seed)
     chip.restart()
-    list(chip.stretches(conversions + 1))
+    list(chip.steady_parts(conversions + 1))
     return chip.converter
 
 
