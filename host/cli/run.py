@@ -26,6 +26,8 @@ def command(
         bool, Option("--remove-dc", help="Take each channel's mean off first.")
     ] = False,
     compare: shared.Compare = True,
+    workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
     **options: Any,
 ) -> Any:
     """Calibrate a virtual chip, then digitise a signal with it."""
@@ -41,5 +43,7 @@ def command(
         unit=unit,
         remove_dc=remove_dc,
         compare=compare,
+        workers=workers,
+        scheduler=scheduler,
         **options,
     )

@@ -17,6 +17,7 @@ from stochadc.host.bench.request import Request
 from stochadc.host.bench.static import conversions_per_reading
 from stochadc.host.blockwise.spool import Rows
 from stochadc.host.blockwise.views import View
+from stochadc.host.cluster import check_workers
 from stochadc.host.plots import Headline, Plot, Section, si, si_parts, trace_plot
 from stochadc.host.results import Result, Samples
 from stochadc.host.sessions.acquisition import acquire, channel_starts, volts_per_output_code
@@ -24,8 +25,8 @@ from stochadc.host.sessions.fidelity import Fidelity, recorded
 from stochadc.host.sessions.repeat import flags
 from stochadc.host.sessions.simulated_session import Options, Session
 from stochadc.host.sessions.view import EVERYTHING, WHOLE_CHAIN
-from stochadc.host.sessions.workload import Workload
 from stochadc.host.signals import Signal, open_signal
+from stochadc.host.stretches.dispatch import Dispatcher
 from stochadc.host.writers import Spool, bdf_length
 from stochadc.models.analog.electrode_pair import mains_phasor_v
 
@@ -53,6 +54,8 @@ def run(
     unit: str | None = None,
     remove_dc: bool = False,
     compare: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """Calibrate a virtual chip, then digitise a signal with it.
@@ -61,7 +64,12 @@ def run(
     its first channels as the design has. `rate` and `unit` supply what a file does not say.
     With `compare`, the report also shows the chip's spectrum and linearity, before and after
     calibration. The result's samples are kept on disk, and are read by slicing: `volts[:]`.
+
+    A long run is cut into stretches for `workers` local processes, by default one for each core,
+    or for the Dask `scheduler` at that address. The codes do not depend on either. Given `out`,
+    a run that was interrupted resumes.
     """
+    check_workers(workers)
     with Session(design, **options) as session:
         resolved = session.design
         inputs = resolved.back_end.channel_count
@@ -71,16 +79,20 @@ def run(
                 "Name fewer, or use a design with a multiplexer, such as afe4."
             )
         stretch = {"start": start, "seconds": seconds, "rate": rate, "unit": unit}
-        with open_signal(
-            input,
-            channels=channels,
-            default_channels=inputs,
-            remove_dc=remove_dc,
-            **stretch,  # type: ignore[arg-type]
-        ) as signal:
+        with (
+            open_signal(
+                input,
+                channels=channels,
+                default_channels=inputs,
+                remove_dc=remove_dc,
+                **stretch,  # type: ignore[arg-type]
+            ) as signal,
+            Dispatcher(session, options.get("out"), workers, scheduler) as dispatcher,
+        ):
             session.inputs += signal.files
             session.check_out("samples.npz", "signal.bdf", "signal.csv")
-            result = _digitise(session, signal)
+            result = _digitise(session, signal, dispatcher)
+            dispatcher.describe(result)
         if compare and options.get("out") is not None:
             try:
                 result.sections += _bench_sections(session)
@@ -90,14 +102,16 @@ def run(
         own = flags(input=input, channels=",".join(channels) if channels else None, **stretch)
         own += flags(remove_dc=remove_dc, no_compare=not compare)
         # The comparison is a tone test.
-        return session.finish(result, own, EVERYTHING if compare else WHOLE_CHAIN)
+        session.finish(result, own, EVERYTHING if compare else WHOLE_CHAIN)
+        dispatcher.forget()
+        return result
 
 
-def _digitise(session: Session, signal: Signal) -> Result:
+def _digitise(session: Session, signal: Signal, dispatcher: Dispatcher) -> Result:
     design, used = session.design, len(signal.names)
     rate, scale = design.output_rate_hz, volts_per_output_code(design)
     count = _sample_count(design, signal)
-    session.expect("The run", Workload(count * design.back_end.period, amplified=True))
+    session.expect("The run", dispatcher.prepare(count * design.back_end.period))
     spare = design.back_end.channel_count - used
 
     def electrodes(first_s: float, rate: float, count: int) -> NDArray[np.float64]:
@@ -107,7 +121,7 @@ def _digitise(session: Session, signal: Signal) -> Result:
     starts = channel_starts(design, signal.start)[:used]
     codes = Spool(np.int32, used)
     ideal_v, blocked_v, source_v = (Spool(np.float64, used) for _ in range(3))
-    for rows in acquire(session, electrodes, signal.start, count):
+    for rows in acquire(session, electrodes, signal.start, count, dispatcher.digitise):
         source_v.append(recorded(signal, starts, rate, len(codes), len(rows.codes)))
         codes.append(rows.codes[:, :used])
         ideal_v.append(rows.ideal_v[:, :used])

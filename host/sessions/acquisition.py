@@ -1,7 +1,7 @@
 """A signal through amplifier, converter and decimator, block by block, aligned in time."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +11,11 @@ from stochadc.common.errors import StochadcError
 from stochadc.design.base import MAX_POINTS, Design
 from stochadc.host.devices.simulated_device import BLOCK
 from stochadc.host.progress import progress
+from stochadc.host.sessions.chain import Block
 from stochadc.host.sessions.reference import Reference
 from stochadc.host.sessions.simulated_session import Session
 from stochadc.models.analog.signal_path import SignalPath
+from stochadc.models.digital.contracts import Samples
 
 _LEAST_SETTLED = 0.7
 _NUDGE = 0.02
@@ -46,10 +48,23 @@ def channel_starts(design: Design, start_s: float) -> NDArray[np.float64]:
     return start_s + (times - times[0]) / design.sample_rate_hz
 
 
-def acquire(session: Session, source: Source, start_s: float, count: int) -> Iterator[Rows]:
+def block_conversions(design: Design) -> int:
+    """The length of each block but the last: whole periods of the back end."""
+    period = design.back_end.period
+    return period * max(1, BLOCK // period)
+
+
+def acquire(
+    session: Session,
+    source: Source,
+    start_s: float,
+    count: int,
+    digitise: Callable[[Iterable[Block]], Iterable[Samples]] | None = None,
+) -> Iterator[Rows]:
     """`count` samples of each channel, the first of which stand for `channel_starts`.
 
-    The chip starts early enough for its filters to have settled by then.
+    The chip starts early enough for its filters to have settled by then. `digitise` takes the
+    place of the session's own.
     """
     design = session.design
     back_end, rate = design.back_end, design.sample_rate_hz
@@ -66,7 +81,7 @@ def acquire(session: Session, source: Source, start_s: float, count: int) -> Ite
     skip = back_end.settling_samples + math.ceil(unsettled / period)
     wanted = skip + count
     total = (wanted + math.ceil(back_end.latency / period)) * period
-    step = period * max(1, BLOCK // period)
+    step = block_conversions(design)
     # The amplifier shows the converter an earlier input than the one at its own terminals.
     first_s = start_s - (back_end.first_sample_time(0) + skip * period) / rate
     delay_s, lead_s = path.delay_s, Reference.lead_s(design)
@@ -75,7 +90,12 @@ def acquire(session: Session, source: Source, start_s: float, count: int) -> Ite
     codes = [np.empty(0, np.int32)] * channels
     ideal_v = np.empty((0, 2, channels))
 
-    def blocks() -> Iterator[NDArray[np.float64]]:
+    def slopes(first: int, length: int) -> NDArray[np.float64]:
+        time_s = first_s + delay_s + first / rate
+        early, late = (source(time_s + way * _NUDGE / rate, rate, length) for way in (-1, 1))
+        return (late - early) * rate / (2 * _NUDGE)
+
+    def blocks() -> Iterator[Block]:
         nonlocal ideal_v
         for first in range(0, total, step):
             time_s, length = first_s + first / rate, min(step, total - first)
@@ -83,16 +103,10 @@ def acquire(session: Session, source: Source, start_s: float, count: int) -> Ite
             alike = math.isclose(lead_s, delay_s, rel_tol=1e-6)
             theirs = block if alike else source(time_s + lead_s, rate, length)
             ideal_v = np.concatenate([ideal_v, reference.follow(theirs)])
-            yield block
-
-    def slopes() -> Iterator[NDArray[np.float64]]:
-        for first in range(0, total, step):
-            time_s, length = first_s + delay_s + first / rate, min(step, total - first)
-            early, late = (source(time_s + way * _NUDGE / rate, rate, length) for way in (-1, 1))
-            yield (late - early) * rate / (2 * _NUDGE)
+            yield Block(block, slopes(first, length) if design.jitter_s else None)
 
     with progress("Digitising", wanted) as advance:
-        for samples in session.digitise(blocks(), slopes() if design.jitter_s else ()):
+        for samples in (digitise or session.digitise)(blocks()):
             codes = [
                 np.concatenate([earlier, samples.data[samples.channels == number]])
                 for number, earlier in zip(back_end.channel_numbers, codes, strict=True)

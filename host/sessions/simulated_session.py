@@ -4,7 +4,6 @@ import tempfile
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
@@ -18,7 +17,7 @@ from stochadc.design.registers import Output
 from stochadc.design.supplied import check_runs
 from stochadc.host.calibration import Calibration, calibrate_device
 from stochadc.host.calibration.choice import CalibrationSource, choose_calibration
-from stochadc.host.calibration.correction import HostBackEnd, correct_on_host
+from stochadc.host.calibration.correction import correct_on_host
 from stochadc.host.calibration.methods import NONE, uncalibrated
 from stochadc.host.devices.simulated_device import SimulatedDevice, check_seeds
 from stochadc.host.loading import load_design
@@ -26,6 +25,7 @@ from stochadc.host.plots import Section
 from stochadc.host.progress import progress
 from stochadc.host.results import Result, check_out
 from stochadc.host.sessions.caveats import idealised, left_out_note, unseen_warnings
+from stochadc.host.sessions.chain import Block, Chain
 from stochadc.host.sessions.learning import add_learning
 from stochadc.host.sessions.repeat import repeat_command
 from stochadc.host.sessions.view import WHOLE_CHAIN, View
@@ -144,25 +144,21 @@ class Session:
         """
         host = self.calibration.host
         output = Output.RAW if host else Output.CORRECTED
-        self._begin(output, inputs_v)
-        with self._timed(len(inputs_v)):
+        self.device.begin(output)
+        self._prepare(output, inputs_v)
+        with self.timed(len(inputs_v)):
             words = self._codes(inputs_v, slopes)
         self._count_clipped()
         return correct_on_host(self.design, host, words) if host else words
 
-    def digitise(
-        self, blocks: Iterable[NDArray[np.float64]], slopes: Iterable[NDArray[np.float64]] = ()
-    ) -> Iterator[Samples]:
+    def digitise(self, blocks: Iterable[Block]) -> Iterator[Samples]:
         """Restart, and yield the decimated samples for each block of electrode voltages."""
-        host = self.calibration.host
-        back_end = HostBackEnd(self.design) if host else None
-        for index, (block, slope) in enumerate(zip_longest(blocks, slopes)):
+        chain = Chain(self.device, self.calibration)
+        for index, block in enumerate(blocks):
             if index == 0:
-                self._begin(Output.RAW if host else Output.DECIMATED, block)
-            with self._timed(len(block)):
-                samples = self.device.digitise(block, slope)
-            if back_end:
-                samples = back_end.decimate(correct_on_host(self.design, host, samples.data))
+                self._prepare(chain.output, block.volts)
+            with self.timed(len(block.volts)):
+                samples = chain.digitise(block)
             yield samples
         self._count_clipped()
 
@@ -230,21 +226,25 @@ class Session:
         result.origin = f"Simulated: virtual chip {self.seed} on the {self.engine} engine."
 
     def _count_clipped(self) -> None:
-        self.clipped += (count := self.device.read("clipped"))
+        count = self.device.read("clipped")
+        self.add_clipped(count, reading=count)
+
+    def add_clipped(self, count: int, *, reading: int) -> None:
+        """Count more clipped conversions, after which the core's counter stood at `reading`."""
+        self.clipped += count
         full = (
-            f"The count of clipped conversions stopped at {count:,}, so there may have been more. "
-            "Raise core.clip_count_bits."
+            f"The count of clipped conversions stopped at {reading:,}, so there may have been "
+            "more. Raise core.clip_count_bits."
         )
-        if count == self.device.registers["clipped"].limits[1] and full not in self.warnings:
+        if reading == self.design.registers["clipped"].limits[1] and full not in self.warnings:
             self.warnings.append(full)
 
     def _open(self, engine: str | Engine, **options: Any) -> SimulatedDevice:
         seeds = {"seed": self.seed, "noise_seed": self.noise_seed}
         return SimulatedDevice(self.design, engine=engine, **seeds, **options)  # type: ignore[arg-type]
 
-    def _begin(self, output: Output, inputs_v: NDArray[np.float64]) -> None:
+    def _prepare(self, output: Output, inputs_v: NDArray[np.float64]) -> None:
         device = self.device
-        device.begin(output)
         # No conversions, but the machine code is compiled or loaded outside the timed part.
         with progress("Preparing the simulator"):
             (device.digitise if inputs_v.ndim == 2 else device.convert)(inputs_v[:0])
@@ -267,7 +267,8 @@ class Session:
             self._waves = (Path(folder) / "waves.vcd").read_bytes()
 
     @contextmanager
-    def _timed(self, conversions: int) -> Iterator[None]:
+    def timed(self, conversions: int) -> Iterator[None]:
+        """Count the time inside as simulation, of so many conversions."""
         began = time.perf_counter()
         yield
         self.sim_seconds += time.perf_counter() - began

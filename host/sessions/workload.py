@@ -29,6 +29,8 @@ class Workload(NamedTuple):
     """How often those comparisons calibrate the chip afresh."""
     amplified: bool = False
     """Whether they go through the amplifiers."""
+    each_s: float | None = None
+    """What one takes on the command's engine, if a trial has shown that already."""
 
 
 def calibration_engine(engine: str, method: str) -> str:
@@ -62,11 +64,13 @@ def expect_simulation(
     cycle_s = {name: _SLOWEST_CYCLE_S.get(name, _SLOWEST_COCOTB_CYCLE_S) for name in work}
     if times * design.frame_cycles * sum(work[name] * cycle_s[name] for name in work) > LONG_S:
         with progress("Timing the simulator"):
-            pace_s = {name: _conversion_s(design, name, load.amplified) for name in +work}
+            pace_s = {engine: load.each_s} if load.each_s else {}
+            for name in (+work).keys() - pace_s.keys():
+                pace_s[name] = conversion_s(design, name, load.amplified)
         expect(label, times * sum(work[name] * pace_s[name] for name in pace_s))
 
 
-def _conversion_s(design: Design, engine: str, amplified: bool) -> float:
+def conversion_s(design: Design, engine: str, amplified: bool) -> float:
     """On a chip of its own, so that the noise of the one in use stays as it is."""
     with SimulatedDevice(design, engine=engine) as device:
         device.begin(Output.DECIMATED)

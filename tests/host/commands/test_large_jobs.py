@@ -47,7 +47,7 @@ def test_too_large_a_job_is_refused(capsys, monkeypatch, tmp_path, no_work, word
 
 
 def test_a_sweep_starts_as_many_workers_as_fit(monkeypatch):
-    monkeypatch.setattr(load, "room", lambda processes: memory.Room(2 * 10**9 // processes, ""))
+    monkeypatch.setattr(memory, "room", lambda processes: memory.Room(2 * 10**9 // processes, ""))
     # Each needs 84 bytes a point and 250 MB, which is 602 MB.
     assert load.workers_that_fit("tone", load_design("sar12"), Request(1 << 22), 8) == 3
 
@@ -101,7 +101,7 @@ def test_a_length_is_awkward_if_one_prime_dominates_it():
 )
 def test_a_long_job_states_its_time_first(capsys, monkeypatch, tmp_path, no_work, words, stated):
     pace_s = {"rtl": 1e-3, "model": 1e-3, "cocotb-icarus": 0.1}
-    monkeypatch.setattr(workload, "_conversion_s", lambda design, engine, _: pace_s[engine])
+    monkeypatch.setattr(workload, "conversion_s", lambda design, engine, _: pace_s[engine])
     monkeypatch.setattr(workload, "_SLOWEST_CYCLE_S", dict.fromkeys(pace_s, 1.0))
     monkeypatch.setattr(simulated_session.Session, "_open", lambda *_, **__: nullcontext())
     status, _, errors = stochadc(capsys, *words.split(), "--out", tmp_path)

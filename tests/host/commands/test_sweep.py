@@ -3,7 +3,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 
 import psutil
 import pytest
@@ -14,6 +13,7 @@ from stochadc.host.api import load_result, measure, sweep
 from stochadc.host.montecarlo.journal import FILE_NAME
 from stochadc.host.montecarlo.yields import cost, cost_exponent, yield_interval
 from support.cli import stochadc
+from support.waiting import wait_until
 
 QUICK = {"calibration": "none", "points": 1 << 14, "frequency": 40, "chips": 4}
 VARY = {"dac.mismatch": [0.0005, 0.001, 0.03]}
@@ -155,10 +155,3 @@ def test_killing_a_worker_and_then_the_sweep_loses_no_chip(tmp_path):
 
 def read(path):
     return path.read_bytes() if path.exists() else b""
-
-
-def wait_until(condition):
-    give_up = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < give_up
-        time.sleep(0.02)

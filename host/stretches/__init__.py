@@ -1,0 +1,1 @@
+"""A long record, cut into stretches that workers convert side by side."""
