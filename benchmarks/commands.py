@@ -1,42 +1,27 @@
-"""What whole commands cost: memory against duration, and the wait around a short test."""
+"""The wait around a short command, with a warm cache and with an empty one."""
 
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 
-from stochadc.host.results import load_result
+import release
+from timing import stochadc
 
-
-def stochadc(*arguments: str) -> tuple[int, float]:
-    """Peak memory, and seconds spent outside calibration and simulation."""
-    with tempfile.TemporaryDirectory() as out:
-        began = time.perf_counter()
-        command = [sys.executable, "-m", "stochadc.host.cli", *arguments, "--out", out]
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        seconds = time.perf_counter() - began
-        result = load_result(out)
-    return usage.ru_maxrss, seconds - result["sim_seconds"] - result["calibration_seconds"]
+_SHORT = "run ssa18 --seconds 0.1 --no-compare"
 
 
 def measure() -> Iterator[tuple[str, float, str, bool]]:
-    stochadc("run", "ssa18", "--seconds", "0.1")  # fills the cache
-    short, long = (stochadc("run", "ssa18", "--seconds", s)[0] for s in ("1", "10"))
-    yield (
-        "ssa18: peak memory of a 10 s run over a 1 s one",
-        long / short,
-        "<= 1.3",
-        long <= 1.3 * short,
-    )
+    tries = [stochadc("measure ssa18 --points 16384") for _ in range(3)]
+    wait = min(t.seconds - t.result["sim_seconds"] - t.result["calibration_seconds"] for t in tries)
+    what = "ssa18: a short measure's time outside calibration and simulation, over 3 s"
+    yield what, wait / 3, "< 1", wait < 3
 
-    wait = min(stochadc("measure", "ssa18", "--points", "16384")[1] for _ in range(3))
-    yield (
-        "ssa18: a short measure's time outside calibration and simulation, over 3 s",
-        wait / 3,
-        "< 1",
-        wait < 3,
-    )
+    # In turns, so that a slow spell of the machine falls on both. The first turn fills the caches.
+    turns = [(stochadc(_SHORT), stochadc(_SHORT, release.environment())) for _ in range(4)]
+    ours, theirs = (min(each.seconds for each in side) for side in zip(*turns, strict=True))
+    what = f"run ssa18, 0.1 s of signal ({ours:.1f} s): speed over the release's"
+    yield what, theirs / ours, ">= 1", theirs >= ours
+
+    with tempfile.TemporaryDirectory() as cache:
+        first = stochadc(_SHORT, os.environ | {"STOCHADC_CACHE": cache}).seconds
+    yield f"the same with an empty cache ({first:.0f} s): time over that", first / ours, "", True

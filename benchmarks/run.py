@@ -9,7 +9,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-_SUPPORT = {"run", "release"}
+_SUPPORT = {"run", "release", "timing"}
 BENCHMARKS = sorted({path.stem for path in Path(__file__).parent.glob("*.py")} - _SUPPORT)
 
 

@@ -1,0 +1,57 @@
+"""A long `run`: its speed against the release, its memory, and the time of a minute of ECG."""
+
+from collections.abc import Iterator
+
+import release
+from timing import Cost, stochadc
+
+_SPEED_UPS = {"rtl": {1: 1.4, 2: 2.5}, "model": {2: 2.0}}
+"""The least, by engine and number of workers."""
+_MOST_MEMORY = 1.3
+
+Row = tuple[str, float, str, bool]
+
+
+def run(engine: str, seconds: float, options: str = "", *, released: bool = False) -> Cost:
+    words = f"run ssa18 --no-compare --engine {engine} --seconds {seconds} {options}"
+    return stochadc(words, release.environment() if released else None)
+
+
+def speed(engine: str) -> Iterator[Row]:
+    for released in (False, True):
+        run(engine, 0.1, released=released)  # fills the caches
+    theirs = run(engine, 20, released=True).seconds
+    for workers, least in _SPEED_UPS[engine].items():
+        ours = run(engine, 20, f"--workers {workers}").seconds
+        what = f"20 s on {engine}, {workers} worker(s) ({ours:.1f} s): speed over the release's"
+        yield what, theirs / ours, f">= {least}", theirs >= least * ours
+
+
+def memory(what: str, short: int, long: int) -> Row:
+    return (
+        f"peak memory of {what}",
+        long / short,
+        f"<= {_MOST_MEMORY}",
+        long <= _MOST_MEMORY * short,
+    )
+
+
+def minute(engine: str, seconds: float, how: str = "") -> Row:
+    return f"a minute of ECG on {engine} ({how}{seconds:,.0f} s), over 60 s", seconds / 60, "", True
+
+
+def measure() -> Iterator[Row]:
+    for engine in _SPEED_UPS:
+        yield from speed(engine)
+
+    tiny, short, long = (run("rtl", seconds, "--workers 2") for seconds in (0.6, 6, 60))
+    yield memory("6 s over 0.6 s, which starts no workers", tiny.peak_bytes, short.peak_bytes)
+    yield memory("60 s over 6 s", short.peak_bytes, long.peak_bytes)
+    yield memory("a worker, 60 s over 6 s", short.worker_bytes, long.worker_bytes)
+
+    yield minute("rtl, 2 workers", long.seconds)
+    yield minute("model, 2 workers", run("model", 60, "--workers 2").seconds)
+    for engine in ("cocotb-verilator", "cocotb-icarus"):
+        result = run(engine, 0.001).result
+        each_s = result["sim_seconds"] / result["conversions"]
+        yield minute(f"{engine}, 1 worker", each_s * long.result["conversions"], "scaled up: ")
