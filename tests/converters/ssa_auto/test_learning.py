@@ -12,6 +12,7 @@ from stochadc.host.calibration.ssa.source import RoughSine
 from stochadc.host.devices.board.board_device import BoardDevice
 from stochadc.host.devices.board.virtual import VirtualBoard
 from stochadc.host.devices.simulated_device import SimulatedDevice
+from stochadc.host.sessions.board_session import BoardSession
 from stochadc.models.analog import dac
 from support.scripts import assert_equals_twin
 
@@ -214,3 +215,20 @@ def test_a_capture_saves_what_the_board_learnt():
     saved = json.loads(result.files["calibration.json"])
     assert result.context["calibration"] == "none"
     assert set(saved["registers"]) == set(LEARNT) and saved["conversions"] >= 2000
+
+
+@slow
+def test_a_read_out_over_the_port_starts_the_board_warm(tmp_path):
+    design = load_design("ssa18-auto", ON_A_BOARD | {"learning.warm_up": 1 << 14})
+    volts, errors_v = moving(1021), {}
+    with VirtualBoard(design, seed=3) as board:
+        calibrate(design, port=board.port, compare=False, out=tmp_path)
+        for source in ("none", tmp_path):
+            with BoardSession(design, board.port, [], calibration=source) as session:
+                session.calibrate()
+                held = learnt(session.device)
+                session.device.begin(Output.CORRECTED)
+                codes = session.device.play(volts, len(volts))
+            errors_v[source] = np.std(codes * design.volts_per_code - volts)
+    assert held == json.loads((tmp_path / "calibration.json").read_text())["registers"]
+    assert errors_v[tmp_path] < 1.25 * design.conversion_noise_v < errors_v["none"] / 2
