@@ -22,6 +22,7 @@ from stochadc.host.plots import Headline, Plot, Section, si, si_parts, trace_plo
 from stochadc.host.results import Result, Samples
 from stochadc.host.sessions.acquisition import acquire, channel_starts, volts_per_output_code
 from stochadc.host.sessions.fidelity import Fidelity, recorded
+from stochadc.host.sessions.learning import add_error_parts
 from stochadc.host.sessions.repeat import flags
 from stochadc.host.sessions.simulated_session import Options, Session
 from stochadc.host.sessions.view import EVERYTHING, WHOLE_CHAIN
@@ -158,6 +159,8 @@ def _digitise(session: Session, signal: Signal, dispatcher: Dispatcher) -> Resul
         Headline("Output", f"{rate:,.9g}", "S/s", f"{count:,} samples in {count / rate:.4g} s"),
         Headline("Input range", f"±{si(design.full_scale_v / design.amplifier.gain, 'V')}"),
     ]
+    if design.learns:
+        add_error_parts(result, signal.names, volts, ideal_v)
     shift_v = (found.output_mean_v - found.recording_mean_v) * bool(design.amplifier.highpass_hz)
     shifted_v = View(codes.shape, lambda rows: source_v[rows] + shift_v)
     for channel, name in enumerate(signal.names):

@@ -159,6 +159,7 @@ def test_a_read_out_starts_the_chip_warm(tmp_path):
 def test_run_says_how_long_it_had_been_learning():
     result = run("ssa18-auto", seconds=0.02, engine="model", overrides=SHORT)
     assert result.figures["learning_conversions"] == 1 << 15 and not result.figures["settled"]
+    assert result.figures["shape_error_rms_v"][0] < result.figures["error_rms_v"][0] / 10
 
 
 @pytest.mark.parametrize(
