@@ -5,11 +5,13 @@ from dataclasses import replace
 from stochadc.common.errors import StochadcError, suggest
 from stochadc.design.base import Design
 from stochadc.host.bench.request import MIN_POINTS, Request
+from stochadc.host.bench.static import conversions_per_reading
 from stochadc.host.sessions.spice_session import BRIDGE
 
 ANALOGS = ("behavioural", "spice")
 
-_TESTS = ("tone", "dc", "linearity")
+_TESTS = {"tone": 8, "dc": 8, "linearity": 64}
+"""With the fewest decimated samples that each takes from a delta-sigma converter."""
 _POINTS_PER_CODE = 2
 
 
@@ -32,7 +34,11 @@ def is_spice(analog: str, test: str, *, budget: bool) -> bool:
 def shortened(test: str, design: Design, request: Request) -> Request:
     """With no comparisons, and as few points as will do unless the user gave a number."""
     codes = round(design.range_v / design.lsb_v)
-    points = request.points or max(MIN_POINTS, _POINTS_PER_CODE * codes * (test == "linearity"))
+    if design.noise_shaped:
+        least = _TESTS[test] * conversions_per_reading(design)
+    else:
+        least = _POINTS_PER_CODE * codes * (test == "linearity")
+    points = request.points or max(MIN_POINTS, least)
     if test == "linearity" and points < codes and not design.noise_shaped:
         raise StochadcError(
             f"A ramp needs a point for each of the {codes:,} codes. Give more --points, or use "

@@ -90,7 +90,8 @@ def _extractable(design: Design, conversions: int) -> StochasticSarDesign:
     if not isinstance(design, StochasticSarDesign):
         raise StochadcError(
             f"extract fits a SAR with one comparator, and {design.name} is of kind "
-            f"'{design.kind}'. Give its devices' values as dac.capacitors or flash.offsets."
+            f"'{design.kind}'. 'stochadc characterize' takes its comparator to the fast engines, "
+            "and 'stochadc measure --analog spice' checks the whole netlist."
         )
     if not spice.residue:
         raise StochadcError(

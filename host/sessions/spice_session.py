@@ -86,10 +86,17 @@ class SpiceSession(Session):
             self.device.loop.trace(Path(self._folder.name) / "core.vcd", WAVE_CONVERSIONS)
 
     def __exit__(self, *exception: object) -> None:
+        doubts, (_, error, _) = [], exception
         if self._netlist is not None:
+            # A test that finds no tone cannot know that a comparator is stuck.
+            doubts = (
+                self._netlist.doubts() if self._pairs and isinstance(error, StochadcError) else []
+            )
             self._netlist.close()
         if self._folder is not None:
             self._folder.cleanup()
+        if doubts:
+            raise StochadcError(" ".join([str(error), *doubts])) from None
 
     def _begin(self, output: Output, inputs_v: NDArray[np.float64]) -> None:
         self.device.begin(output)
