@@ -12,6 +12,11 @@ from stochadc.host.sessions.view import View
 
 _AMPLIFIER_NOISE = {"amplifier.white_v", "amplifier.flicker_v"}
 _ONLY_A_PRICE = "it only enters the area and power that 'synth' and 'sweep --minimize' give"
+_SUMMARIES = {
+    "flash.offsets": ("flash.offset_v",),
+    "comparator.offsets": ("comparator.offset_v", "comparator.offset_spread_v"),
+}
+"""Keys that a file rightly states beside a table of offsets, to say how large those are."""
 _PLACES = {"bench": "calibration source"}
 
 
@@ -45,8 +50,11 @@ def unseen_warnings(
 ) -> list[str]:
     """A warning for the keys that the user changed and the test cannot see, by reason."""
     reasons: dict[str, list[str]] = {}
+    tables = [table for table in _SUMMARIES if getattr(keys(design).get(table), "value", None)]
+    # A design file serves every command, so there these keys are no mistake.
+    stated = {*design.with_role("cost"), *(name for each in tables for name in _SUMMARIES[each])}
     for name, before in _changed(source, overrides, design).items():
-        if name in apart_from:
+        if name in apart_from or name in stated - overrides.keys():
             continue
         try:
             other = load_design(design, {name: before})

@@ -51,6 +51,7 @@ def test_a_planted_distribution_reaches_the_other_commands(tmp_path):
     assert design.cost.comparator_energy_j == pytest.approx(result.figures["energy_j"], 1e-5, 0)
     tone = stochadc.measure(out / "design.toml", engine="model", seed=1000, points=65536)
     assert tone.figures["sndr_db"] > 95
+    assert not any("cannot affect" in each for each in tone.warnings)
 
 
 @pytest.mark.slow
