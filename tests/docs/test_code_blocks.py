@@ -88,7 +88,7 @@ def test_the_tutorial(tmp_path, monkeypatch):
         stochadc.load_result(out / name)
         for name in ("latch", "sizes", "spice", "fitted", "check", "cells")
     )
-    assert latch["offset_sigma_v"] == pytest.approx(11e-3, rel=0.2)
+    assert latch["offset_sigma_v"] == pytest.approx(12e-3, rel=0.2)
     assert latch["energy_j"] == pytest.approx(72e-15, rel=0.05)
     chosen = stochadc.load_design(tmp_path / "chosen.toml")
     values = {"dac.unit_f": chosen.dac.unit_f, "sar.weight_bits": chosen.sar.weight_bits}

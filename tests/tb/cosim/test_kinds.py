@@ -53,7 +53,7 @@ def test_a_stochastic_flash_searches_its_dac(tmp_path):
     # The residue is 0.3 of a step. Doubled, that is 4.8 mV, which is above 12 of the thresholds.
     assert set(words % (1 << design.sum_bits)) == {12}
     assert measure(design, analog="spice", test="dc").figures["largest_error_lsb"] < 1
-    with pytest.raises(StochadcError, match="of kind 'ssa'.*characterize"):
+    with pytest.raises(StochadcError, match=r"of kind 'ssa'.*characterize"):
         extract(design)
 
 
@@ -64,7 +64,7 @@ def test_a_delta_sigma_loop_takes_enough_points_by_default(tmp_path):
 
 
 def test_a_test_that_fails_on_a_stuck_comparator_names_it(tmp_path):
-    with pytest.raises(StochadcError, match="no tone.*above never changed"):
+    with pytest.raises(StochadcError, match=r"no tone.*above never changed"):
         measure(modulator(tmp_path, threshold_v=5), analog="spice", points=64)
 
 
