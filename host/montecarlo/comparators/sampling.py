@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -131,7 +131,8 @@ def run_pilot(condition: Condition, seed: int) -> Outcome:
 
 
 def pace_of(pilot: Outcome) -> Pace:
-    return Pace(*(pilot.figures[field.name] for field in fields(Pace)))
+    figures = pilot.figures
+    return Pace(figures["gap_s"], figures["watch_s"], figures["tolerance"], bool(figures["hasty"]))
 
 
 def curve_of(pilot: Outcome, name: str) -> np.ndarray:
