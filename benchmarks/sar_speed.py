@@ -46,4 +46,4 @@ def measure() -> list[tuple[str, float, str, bool]]:
     ours, their = (f"{_CONVERSIONS / seconds / 1e6:.1f} M/s" for seconds in (ours_s, theirs_s))
     ratio = theirs_s / ours_s
     what = f"sar12, no repeats: model ({ours}) over sar_convert ({their})"
-    return [(what, ratio, ">= 2", ratio >= 2)]
+    return [(what, ratio, ">= 3", ratio >= 3)]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -107,17 +108,41 @@ def frame(state: Record, input_v: float, shorted: bool) -> None:
 
 
 @jit
-def strobe(state: Record, code: int, half_step: bool, plain: bool) -> tuple[bool, int]:
-    """Whether the held sample is found above `code`, and after how many cycles.
+def frames(state: Record, inputs_v: Any, shorted: bool, held: Any) -> tuple[int, int]:
+    """Begin several conversions of a `plain` chip at once, and leave their samples in `held`.
 
-    `plain` is `state.plain`. A caller that makes it a constant gets a loop with no calls in it.
+    Returns how many of `inputs_v` it took, and the pool's place for the first one's first strobe.
+    The others follow, `state.strobes` apart.
     """
-    seen = state.dac.held + state.pool.values[state.drawn % np.uint64(POOL_SIZE)]
+    frame(state, inputs_v[0], shorted)
+    held[0], place, strobes = state.dac.held, np.int64(state.drawn), np.int64(state.strobes)
+    count = min(len(inputs_v), len(held), (POOL_SIZE - place) // strobes)
+    for n in range(1, count):
+        dac.sample(state.dac, 0.0 if shorted else inputs_v[n])
+        held[n] = state.dac.held
+    state.drawn = place + count * strobes
+    return count, place
+
+
+@jit
+def _seen(state: Record, held: float, place: int, half_step: bool) -> float:
+    seen = held + state.pool.values[np.uint64(place) % np.uint64(POOL_SIZE)]
+    return float(seen - state.half_step if half_step else seen)
+
+
+@jit
+def plain_strobe(state: Record, held: float, place: int, code: int, half_step: bool) -> bool:
+    """Whether a sample from `frames` is found above `code`, with the noise at `place`."""
+    return bool(_seen(state, held, place, half_step) > state.levels[np.uint16(code)])
+
+
+@jit
+def strobe(state: Record, code: int, half_step: bool) -> tuple[bool, int]:
+    """Whether the held sample is found above `code`, and after how many cycles."""
+    seen = _seen(state, state.dac.held, state.drawn, half_step)
     state.drawn += np.uint64(1)
-    if half_step:
-        seen -= state.half_step
     level = state.levels[np.uint16(code)]
-    if plain:
+    if state.plain:
         return seen > level, 0
     level = dac.at_strobe(state.dac, level)
     delay = state.least_delay
@@ -136,7 +161,7 @@ def tick(state: Record, pins: Words, input_v: float, bits: Words) -> None:
         set_trim(state, np.int64(pins[state.trim_pin]) if state.trim_pin else state.wired_trim)
         frame(state, input_v, state.short_pin != 0 and pins[state.short_pin] != 0)
     if pins[2]:
-        state.high, state.delay = strobe(state, np.int64(pins[3]), pins[4] != 0, state.plain)
+        state.high, state.delay = strobe(state, np.int64(pins[3]), pins[4] != 0)
     elif state.delay:
         state.delay -= 1
     bits[0] = 0 if state.delay else 2 | state.high

@@ -17,6 +17,7 @@ _SETTINGS = ("offset", "trim", "ready_timeout", "faults")
 _SIZES = ("count_bits", "address_shift", "entry_shift", "code_shift", "code_bits")
 _LOGIC = record_type(**dict.fromkeys((*_SETTINGS, *_SIZES, "repeats", "short_input"), np.int64))
 _READY_TIMEOUT = int(Status.READY_TIMEOUT)
+_BATCH = 256
 
 
 class Converter(ConverterTwin):
@@ -66,8 +67,8 @@ class Converter(ConverterTwin):
 
 
 @jit
-def _compare(logic: Record, chip: Record, code: int, half_step: bool, plain: bool) -> int:
-    high, delay = analog.strobe(chip, code, half_step, plain)
+def _compare(logic: Record, chip: Record, code: int, half_step: bool) -> int:
+    high, delay = analog.strobe(chip, code, half_step)
     if delay > max(logic.ready_timeout, 1):
         logic.faults |= _READY_TIMEOUT
         return 0
@@ -75,13 +76,35 @@ def _compare(logic: Record, chip: Record, code: int, half_step: bool, plain: boo
 
 
 @jit
-def _raw_word(logic: Record, chip: Record, bits: int, plain: bool) -> int:
+def _raw_word(logic: Record, chip: Record, bits: int) -> int:
     code = count = 0
     for bit in range(bits - 1, -1, -1):
-        code |= _compare(logic, chip, code | 1 << bit, False, plain) << bit
+        code |= _compare(logic, chip, code | 1 << bit, False) << bit
     for _ in range(logic.repeats):
-        count += _compare(logic, chip, code, True, plain)
+        count += _compare(logic, chip, code, True)
     return int(code << logic.count_bits | count)
+
+
+@jit
+def _plain_raw_words(logic: Record, chip: Record, bits: int, inputs_v: Any, raw: Any) -> None:
+    """Each decision waits for the one before, so a batch of searches go bit by bit together."""
+    held, strobes, first = np.empty(_BATCH), bits + logic.repeats, 0
+    while first < len(inputs_v):
+        size, place = analog.frames(chip, inputs_v[first:], logic.short_input != 0, held)
+        codes = raw[first : first + size]
+        codes[:] = 0
+        for step in range(bits):
+            bit = bits - 1 - step
+            for n in range(size):
+                noise = place + n * strobes + step
+                high = analog.plain_strobe(chip, held[n], noise, codes[n] | 1 << bit, False)
+                codes[n] |= int(high) << bit
+        for n in range(size):
+            count = 0
+            for noise in range(place + n * strobes + bits, place + (n + 1) * strobes):
+                count += analog.plain_strobe(chip, held[n], noise, codes[n], True)
+            codes[n] = codes[n] << logic.count_bits | count
+        first += size
 
 
 @kernel
@@ -100,16 +123,15 @@ def _convert(
     clipped = first = address = weighted = 0
     analog.set_trim(chip, logic.trim)
     while first < len(inputs_v):
-        # A loop of searches alone is short enough for the processor to overlap them. During
-        # calibration, though, each conversion can change the next.
+        # During calibration, each conversion can change the next.
         calibrating = calibrator.phase != table_calibrator.IDLE
         stop = first + 1 if calibrating else len(inputs_v)
-        for n in range(first, stop):
-            analog.frame(chip, inputs_v[n], logic.short_input != 0)
-            if chip.plain:
-                raw[n] = _raw_word(logic, chip, bits, True)
-            else:
-                raw[n] = _raw_word(logic, chip, bits, False)
+        if chip.plain and not calibrating:
+            _plain_raw_words(logic, chip, bits, inputs_v[first:], raw[first:])
+        else:
+            for n in range(first, stop):
+                analog.frame(chip, inputs_v[n], logic.short_input != 0)
+                raw[n] = _raw_word(logic, chip, bits)
 
         for n in range(first, stop):
             code, address = raw[n] >> logic.count_bits, (raw[n] & count_mask) >> logic.address_shift
