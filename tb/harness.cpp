@@ -2,9 +2,12 @@
 // The ports are those of bench_top.py, and the C interface is used by compiled.py.
 
 #include <cstdint>
+#include <cstring>
 #include <memory>
+#include <type_traits>
 
 #include "Vtop.h"
+#include "Vtop___024root.h"
 #if VM_TRACE
 #include "verilated_vcd_c.h"
 #endif
@@ -38,8 +41,9 @@ struct Bench {
     uint64_t half_period_ps = 0;
 #endif
 
-    void edge(bool level) {
+    void edge(bool level, bool news = false) {
         top.clk = level;
+        top.news = news;
         top.eval();
 #if VM_TRACE
         if (waves) {
@@ -50,10 +54,43 @@ struct Bench {
     }
 
     void cycle() {
-        edge(false);
+        edge(false, true);
         edge(true);
     }
 };
+
+// Bench::edge() while the bus is idle, by way of Verilator's own functions. Vtop::eval() would
+// take a lock, read a queue of messages and go round again to look for clocks that the logic
+// makes, of which a core has none.
+//
+// The zeros change nothing. They tell the C++ compiler what is idle, so that it drops the logic
+// which they hold still from the copy that it makes for bench_convert().
+template <typename Root>
+auto quick_edge(Bench&, Root& root, bool level, bool news)
+    -> std::enable_if_t<!VM_TRACE && !VM_COVERAGE,
+                        decltype(root.stochadc_bench__DOT__rst_q, root.stochadc_bench__DOT__write_q,
+                                 root.stochadc_bench__DOT__read_q,
+                                 root.stochadc_bench__DOT__address_q, root.__VnbaTriggered[0] = 0,
+                                 Vtop___024root___eval_phase__act(&root),
+                                 Vtop___024root___eval_phase__nba(&root), void())> {
+    root.rst = root.stochadc_bench__DOT__rst_q = 0;
+    root.write = root.stochadc_bench__DOT__write_q = 0;
+    root.read = root.stochadc_bench__DOT__read_q = 0;
+    root.address = root.stochadc_bench__DOT__address_q = 0;
+    root.fetch = 0;
+    root.__VnbaTriggered[0] = 0;
+
+    root.clk = level;
+    root.news = news;
+    Vtop___024root___eval_phase__act(&root);  // finds the edges
+    Vtop___024root___eval_phase__nba(&root);  // runs the logic that waits for them
+}
+
+// Verilator does not promise those names. A release that lacks one gets this, and is only slower.
+__attribute__((noinline)) void quick_edge(Bench& bench, const Vtop___024root&, bool level,
+                                          bool news) {
+    bench.edge(level, news);
+}
 
 }  // namespace
 
@@ -99,7 +136,7 @@ void bench_write(Bench* bench, uint32_t address, uint32_t word) {
     top.write_data = word;
     top.write = 1;
     bench->cycle();
-    top.write = 0;
+    top.write = top.address = 0;
     bench->cycle();  // in which the core sees it
     bench->cycle();  // in which a command acts
 }
@@ -109,19 +146,24 @@ uint32_t bench_read(Bench* bench, uint32_t address) {
     top.address = address;
     top.read = 1;
     bench->cycle();
-    top.read = 0;
+    top.read = top.address = 0;
     bench->cycle();
+    top.fetch = 1;
+    top.eval();
+    top.fetch = 0;
     return top.read_data;
 }
 
 // Runs `count` conversions back to back, and on until the core is idle. `data` and `channels`
 // have room for `count` samples. Returns how many came, or -1 if the core misbehaves.
+__attribute__((flatten))
 int64_t bench_convert(Bench* bench, const Analog* analog, const double* inputs_v, int64_t count,
                       int64_t stall_cycles, int32_t* data, uint8_t* channels) {
-    Vtop& top = bench->top;
+    auto& top = *bench->top.rootp;
     const uint32_t* pins = top.pins.data();
     int64_t started = 0, sampled = 0, produced = 0, waited = 0;
     double input_v = 0;
+    auto answers = top.bits;
 
     while (started < count || top.busy) {
         if (pins[0]) {
@@ -135,17 +177,20 @@ int64_t bench_convert(Bench* bench, const Analog* analog, const double* inputs_v
         }
         if (++waited > stall_cycles) return -1;
         if (analog->converter_tick) {
-            analog->converter_tick(analog->converter, pins, input_v, top.bits.data());
+            analog->converter_tick(analog->converter, pins, input_v, answers.data());
         }
         if (top.valid) {
             if (produced == count) return -1;
             data[produced] = static_cast<int32_t>(top.data);
             channels[produced++] = top.channel;
         }
-        top.start = started < count;
-        bench->edge(false);
-        started += top.start && top.ready;
-        bench->edge(true);
+        const bool start = started < count;
+        const bool news = start != top.start || std::memcmp(&answers, &top.bits, sizeof answers);
+        top.start = start;
+        top.bits = answers;
+        quick_edge(*bench, top, false, news);
+        started += start && top.ready;
+        quick_edge(*bench, top, true, false);
     }
     top.start = 0;
     return produced;
