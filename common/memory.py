@@ -1,5 +1,7 @@
 """How much memory a job may still take, so that one too large is refused before it starts."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -61,6 +63,15 @@ def out_of_memory(error: MemoryError) -> StochadcError:
         f"The job ran out of memory{detail}. Ask for less, with --points, --seconds or --workers "
         "where the command has them, or give it more memory."
     )
+
+
+def quieten_collector() -> None:
+    """For a process of our own, in which numba and matplotlib make very many lasting objects.
+
+    Python's garbage collector would keep visiting them, and again at the exit.
+    """
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _gigabytes(size: float) -> str:

@@ -1,14 +1,17 @@
 """Workers on Dask: this machine's cores, or someone's scheduler."""
 
 import logging
+import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from importlib.machinery import ModuleSpec
+from multiprocessing import resource_tracker
 from typing import Any
 
 from stochadc.common.errors import StochadcError
+from stochadc.common.memory import quieten_collector
 
 _CONNECT_SECONDS = 10
 _START_SECONDS = 300
@@ -18,6 +21,8 @@ _SETTINGS = {
     # Dask's watch over itself wakes every 10 ms, which the jobs pay for once all cores are busy.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
+    # By default a worker gives freed arrays back to the system, and pays to get them again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 
 
@@ -31,6 +36,15 @@ def local_cores() -> int:
 def check_workers(workers: int | None) -> None:
     if workers is not None and workers < 1:
         raise StochadcError(f"--workers must be 1 or more, not {workers}.")
+
+
+def dask_setup(worker: object) -> None:
+    """Dask calls this as each local worker starts."""
+    quieten_collector()
+    # A handler, because a program that the worker starts would inherit an ignored signal.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
 
 
 class Pool:
@@ -78,16 +92,30 @@ class Pool:
 
 
 @contextmanager
-def open_pool(workers: int, scheduler: str | None = None) -> Iterator[Pool]:
-    """The `scheduler`'s workers, or else so many local processes, which start in the background."""
+def open_pool(
+    workers: int, scheduler: str | None = None, *, imports: Sequence[str] = ()
+) -> Iterator[Pool]:
+    """The `scheduler`'s workers, or else so many local processes.
+
+    Those start in the background, and load the modules `imports` before any job comes.
+    """
+    if scheduler is None:
+        with _local_client(workers, imports) as client:
+            yield Pool(client, workers)
+    else:
+        with _connect(scheduler) as client, _watching_workers(client, scheduler):
+            yield Pool(client, None)
+
+
+@contextmanager
+def _local_client(workers: int, imports: Sequence[str]) -> Iterator[Any]:
     import dask
     from distributed import Client, LocalCluster
+    from distributed.gc import disable_gc_diagnosis
 
-    with ExitStack() as stack:
-        if scheduler is None:
-            stack.enter_context(dask.config.set(_SETTINGS))
-            stack.enter_context(_script_hidden())
-            try:
+    with dask.config.set(_SETTINGS), _script_hidden():
+        try:
+            with _interrupts_held():
                 cluster = LocalCluster(
                     n_workers=0,
                     threads_per_worker=1,
@@ -95,23 +123,44 @@ def open_pool(workers: int, scheduler: str | None = None) -> Iterator[Pool]:
                     dashboard_address=None,
                     scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
                     memory_limit=0,
+                    preload=[__name__, *imports],
                     silence_logs=logging.CRITICAL,
                 )
-            except (OSError, RuntimeError) as error:
-                raise StochadcError(f"Local workers cannot be started: {error}.") from None
-            stack.enter_context(cluster).scale(workers)
-            yield Pool(stack.enter_context(Client(cluster, set_as_default=False)), workers)
-            return
-        try:
-            client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise StochadcError(
-                f"No Dask scheduler answers at --scheduler {scheduler} ({error}). "
-                "Start one with 'dask scheduler', or leave the option out to use local cores."
-            ) from None
-        stack.enter_context(client)
-        stack.enter_context(_watching_workers(client, scheduler))
-        yield Pool(client, None)
+        except (OSError, RuntimeError) as error:
+            raise StochadcError(f"Local workers cannot be started: {error}.") from None
+        disable_gc_diagnosis()  # A Ctrl-C that falls in its callback is lost.
+        with cluster, Client(cluster, set_as_default=False) as client:
+            cluster.scale(workers)  # After the client, which would wait for them.
+            yield client
+
+
+def _connect(scheduler: str) -> Any:
+    from distributed import Client
+
+    try:
+        return Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise StochadcError(
+            f"No Dask scheduler answers at --scheduler {scheduler} ({error}). "
+            "Start one with 'dask scheduler', or leave the option out to use local cores."
+        ) from None
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Threads begun inside, and the workers that they start, do not hear Ctrl-C.
+
+    A terminal sends it to every process, and each worker would answer with a traceback.
+    """
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # Its start unblocks the signal in the thread that asks.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextmanager

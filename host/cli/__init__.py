@@ -1,7 +1,5 @@
 """The command line. Each module here but `shared` is the command of its name."""
 
-import atexit
-import gc
 import os
 import pkgutil
 import sys
@@ -12,7 +10,7 @@ from typing import Annotated
 import typer
 
 from stochadc.common.errors import StochadcError
-from stochadc.common.memory import out_of_memory
+from stochadc.common.memory import out_of_memory, quieten_collector
 from stochadc.host.cli.shared import printable
 from stochadc.host.progress import showing_progress, showing_times
 
@@ -62,9 +60,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 on success, 2 on bad input, 130 if interrupted."""
     # Our matrices are small, and BLAS threads would only spin against the simulator.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # numba and matplotlib make very many lasting objects, which the collector would keep visiting.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    quieten_collector()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -104,8 +104,10 @@ class Dispatcher(ExitStack):
         self._store.clear()
 
     def _start_workers(self, count: int) -> None:
+        if count < 2:
+            return
         try:
-            self._pool = self.enter_context(open_pool(count)) if count > 1 else None
+            self._pool = self.enter_context(open_pool(count, imports=[convert_job.__module__]))
         except StochadcError as error:
             self._session.warnings.append(f"{error} The run used one core.")
 

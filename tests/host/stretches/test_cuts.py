@@ -101,7 +101,7 @@ def test_a_cut_record_is_that_of_a_chip_that_never_stopped(
 ):
     options = {"calibration": "none", "engine": engine}
     cut = run_for(40_000, *CASES[case], **options)
-    monkeypatch.setattr(dispatch, "open_pool", lambda count: nullcontext(LastFirst()))
+    monkeypatch.setattr(dispatch, "open_pool", lambda *_, **__: nullcontext(LastFirst()))
     shared = run_for(40_000, *CASES[case], **options, workers=2)
     assert np.array_equal(cut.samples.codes[:], shared.samples.codes[:])
     assert cut.context["clipped"] == shared.context["clipped"]

@@ -102,7 +102,7 @@ def test_a_short_run_starts_no_workers(monkeypatch):
 def test_workers_are_started_only_if_they_pay(each_s, started, short_stretches, monkeypatch):
     asked = []
 
-    def refuse(count):
+    def refuse(count, imports):
         asked.append(count)
         raise StochadcError("Local workers cannot be started.")
 
@@ -166,14 +166,18 @@ def test_a_correction_on_the_host_is_cut_too(short_stretches):
 
 
 @pytest.mark.slow
-def test_killing_a_worker_and_then_the_run_changes_no_code(tmp_path):
+def test_a_dead_worker_and_an_interrupt_change_no_code(tmp_path):
     arguments = "run sar12 --seconds 200 --no-compare --calibration none --workers 2 --out"
     command = [sys.executable, "-m", "stochadc.host.cli", *arguments.split(), tmp_path]
 
     def finished():
         return len(list(tmp_path.glob(f"{store.FOLDER_NAME}/*")))
 
-    with subprocess.Popen(command, start_new_session=True) as process:
+    def hear_interrupts():  # A shell's background job ignores them.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    options = {"start_new_session": True, "preexec_fn": hear_interrupts}
+    with subprocess.Popen(command, stderr=subprocess.PIPE, **options) as process:
         try:
             wait_until(lambda: finished() >= 1)
             children = psutil.Process(process.pid).children()
@@ -182,7 +186,9 @@ def test_killing_a_worker_and_then_the_run_changes_no_code(tmp_path):
             before = finished()
             wait_until(lambda: finished() >= before + 6)
         finally:
-            os.killpg(process.pid, signal.SIGKILL)
+            os.killpg(process.pid, signal.SIGINT)  # as Ctrl-C at a terminal
+        errors = process.communicate(timeout=300)[1]
+    assert process.returncode == 130 and b"Traceback" not in errors
 
     subprocess.run([*command, "--engine", "model"], check=True)
     resumed = load_result(tmp_path)
