@@ -18,7 +18,7 @@ LONG_S = 120.0
 
 _PACE_S = 5.0
 """How long a stretch of work is watched before its pace is believed."""
-_TRIAL_S = 0.2
+_TRIAL_S = 0.06
 
 
 @dataclass
