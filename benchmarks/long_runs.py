@@ -20,11 +20,14 @@ def run(engine: str, seconds: float, options: str = "", *, released: bool = Fals
 def speed(engine: str) -> Iterator[Row]:
     for released in (False, True):
         run(engine, 0.1, released=released)  # fills the caches
-    theirs = run(engine, 20, released=True).seconds
+    theirs = run(engine, 20, released=True)
     for workers, least in _SPEED_UPS[engine].items():
-        ours = run(engine, 20, f"--workers {workers}").seconds
-        what = f"20 s on {engine}, {workers} worker(s) ({ours:.1f} s): speed over the release's"
-        yield what, theirs / ours, f">= {least}", theirs >= least * ours
+        ours = run(engine, 20, f"--workers {workers}")
+        what = f"20 s on {engine}, {workers} worker(s) ({ours.seconds:.1f} s): speed over release's"
+        yield what, (ratio := theirs.seconds / ours.seconds), f">= {least}", ratio >= least
+    first = slice((1 << 20) // ours.result["design"]["decimator"]["ratio"])
+    same = (ours.codes[first] == theirs.codes[first]).mean()
+    yield "share of samples that are the release's, to 2^20 conversions", same, "1", same == 1
 
 
 def memory(what: str, short: int, long: int) -> Row:

@@ -7,6 +7,7 @@ import time
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+import numpy as np
 import psutil
 
 from stochadc.host.results import load_result
@@ -19,6 +20,7 @@ class Cost(NamedTuple):
     worker_bytes: int
     """The peak of its largest child."""
     result: dict[str, Any]
+    codes: np.ndarray
 
 
 def stochadc(words: str, environment: dict[str, str] | None = None) -> Cost:
@@ -36,4 +38,5 @@ def stochadc(words: str, environment: dict[str, str] | None = None) -> Cost:
         if process.returncode:
             errors.seek(0)
             sys.exit(f"stochadc {words} failed: {errors.read()}")
-        return Cost(seconds, own, child, load_result(out))
+        with np.load(f"{out}/samples.npz") as samples:
+            return Cost(seconds, own, child, load_result(out), samples["codes"])
