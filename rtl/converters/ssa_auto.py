@@ -106,7 +106,7 @@ class Converter(wiring.Component):
         half, settle_cycles = self._design.half, self._registers["settle_cycles"]
         again = Signal()
         strobe = Signal()
-        timer = Signal.like(settle_cycles)
+        timer = Signal(settle_cycles.shape())
         strobes_left = Signal(range(half + 1))
         answers_left = Signal(range(half + 1))
         ending = again & answered & (answers_left == 1)

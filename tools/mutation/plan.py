@@ -38,6 +38,7 @@ _CORE_CHECKS = (
     Check("tests/rtl/blocks/test_modulator_clock.py"),
     Check("tests/rtl/blocks/test_table_calibrator.py"),
     Check("tests/rtl/blocks/test_learner.py", _AUTO),
+    Check("tests/converters/ssa_auto/test_frame.py", _AUTO),
     Check("tests/rtl/test_bus.py"),
     Check("tests/rtl/back_ends/test_cic.py::test_rtl"),
     Check("tests/converters/sar/test_sar_rtl.py::test_handshake"),

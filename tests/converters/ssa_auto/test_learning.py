@@ -190,7 +190,9 @@ def test_rtl_equals_twin_through_learning():
     "overrides",
     [
         pytest.param({"sar.repeats": 2, "learning.reach": 1, "sar.phase_bits": 3}, id="shortest"),
-        pytest.param({"sar.repeats": 6, "timing.comparator_latency": 2}, id="late"),
+        pytest.param(
+            {"sar.repeats": 6, "sar.settle_cycles": 2, "timing.comparator_latency": 2}, id="late"
+        ),
     ],
 )
 def test_rtl_equals_twin_at_other_sizes(overrides):
