@@ -106,7 +106,7 @@ def ramp(options: Any) -> Iterator[str]:
     """For each chip, the 16 s ramp of temperature that costs its foreground calibration 10 dB."""
 
     def drift(preset: str, seed: int, change_k: float) -> dict[str, Any]:
-        chip = {"seed": seed, "overrides": {"temperature.change_k": [0, change_k]}}
+        chip: Any = {"seed": seed, "overrides": {"temperature.change_k": [0, change_k]}}
         return measure(preset, test="drift", engine="model", compare=False, **chip).figures
 
     for seed in options.seeds or range(5):
