@@ -20,6 +20,16 @@ def test_the_comparator_of_cells_has_a_large_offset_and_a_small_energy():
     assert 20e-15 < result.figures["energy_j"] < 80e-15
 
 
+def test_a_symmetrical_comparator_has_no_offset_and_a_slow_clock_edge_is_reported(tmp_path):
+    text = (EXAMPLES / "sky130" / "cell-comparator.spice").read_text()
+    (path := tmp_path / "even.spice").write_text(text.replace("mc_mm_switch=1", "mc_mm_switch=0"))
+    options = {"subckt": "cell_comparator", "models": sky130.standard_cells().parent}
+    for period_s, slow in ((20e-9, False), (5e-6, True)):
+        result = characterize(path, common_mode=1.1, period=period_s, **options)
+        assert any("clock's edges" in each for each in result.warnings) == slow
+        assert slow or abs(result.figures["offset_mean_v"]) <= result.figures["resolution_v"]
+
+
 def test_a_lopsided_strongarm_trips_where_separate_fine_transients_say(tmp_path):
     text = (EXAMPLES / "sky130" / "strongarm.spice").read_text()
     path, models = tmp_path / "lopsided.spice", sky130.transistor_models()
