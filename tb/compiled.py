@@ -30,7 +30,7 @@ class _Analog(ctypes.Structure):
     )
 
 
-def _load(design: Design, tracing: bool, covering: bool) -> ctypes.CDLL:
+def _build(design: Design, tracing: bool, covering: bool) -> Path:
     compiler()  # A missing compiler is reported before the Verilog is generated, not after.
     sources = {
         "bench.v": bench_top(design),
@@ -39,9 +39,12 @@ def _load(design: Design, tracing: bool, covering: bool) -> ctypes.CDLL:
     }
     flags = ["-O3", "--x-assign", "0", "--x-initial", "0", *["--trace-vcd"] * tracing]
     flags += COVERAGE_FLAGS * covering
-    path = build_simulator(
+    return build_simulator(
         BENCH_MODULE, sources, verilator_flags=flags, optimise="-O0" if tracing else "-O2"
     )
+
+
+def _load(path: Path, tracing: bool, covering: bool) -> ctypes.CDLL:
     library = ctypes.CDLL(str(path))
     library.bench_open.restype = c_void_p
     library.bench_close.argtypes = [c_void_p]
@@ -61,14 +64,21 @@ class CompiledEngine:
     """An `Engine`. With `tracing` it is slower, and can write waveforms.
 
     With `coverage` it is slower too, and `close` writes Verilator's line and toggle counts there.
+    `library` is another build of the core, with the C interface of harness.cpp.
     """
 
     def __init__(
-        self, design: Design, *, tracing: bool = False, coverage: Path | None = None
+        self,
+        design: Design,
+        *,
+        tracing: bool = False,
+        coverage: Path | None = None,
+        library: Path | None = None,
     ) -> None:
         self._design = design
         self._coverage = coverage
-        self._library = _load(design, tracing, coverage is not None)
+        extras = tracing, coverage is not None
+        self._library = _load(library or _build(design, *extras), *extras)
         self._bench = self._library.bench_open()
 
     def trace(self, path: Path) -> None:
