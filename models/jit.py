@@ -33,6 +33,11 @@ def jit(function: Callable[..., Any]) -> Any:
     return numba.njit(function, error_model="numpy", forceinline=True)
 
 
+def seldom(function: Callable[..., Any]) -> Any:
+    """As `jit`, for a rare case whose code would crowd the loop of each caller."""
+    return numba.njit(function, error_model="numpy")
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep the machine code between runs."""
     with _our_cache(function):

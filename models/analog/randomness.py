@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from stochadc.models.jit import Record, jit, kernel, record_type
+from stochadc.models.jit import Record, jit, kernel, record_type, seldom
 
 
 @dataclass(frozen=True)
@@ -71,20 +71,32 @@ _HEIGHTS = np.exp(-(_EDGES**2) / 2)
 @jit
 def normal(stream: Record) -> float:
     """A standard normal number, by the ziggurat method (Marsaglia and Tsang 2000)."""
-    while True:
-        bits = random_bits(stream)
-        layer = bits & np.uint64(255)
-        x = (np.int64(bits) >> 11) * 2.0**-52 * _EDGES[layer]
-        if abs(x) < _EDGES[layer + np.uint64(1)]:
-            return float(x)
-        if layer == 0:
-            while True:
-                excess = -math.log(uniform(stream)) / _TAIL
-                if -2 * math.log(uniform(stream)) > excess * excess:
-                    return math.copysign(_TAIL + excess, x)
+    layer, x, inside = _throw(stream)
+    return float(x if inside else _at_the_edge(stream, layer, x))
+
+
+@jit
+def _throw(stream: Record) -> tuple[np.uint64, float, bool]:
+    """A layer, a point along it, and whether the layer above covers that point."""
+    bits = random_bits(stream)
+    layer = bits & np.uint64(255)
+    x = (np.int64(bits) >> 11) * 2.0**-52 * _EDGES[layer]
+    return layer, x, abs(x) < _EDGES[layer + np.uint64(1)]
+
+
+@seldom
+def _at_the_edge(stream: Record, layer: np.uint64, x: float) -> float:
+    while layer:
         low, high = _HEIGHTS[layer], _HEIGHTS[layer + np.uint64(1)]
         if low + (high - low) * uniform(stream) < math.exp(-x * x / 2):
-            return float(x)
+            return x
+        layer, x, inside = _throw(stream)
+        if inside:
+            return x
+    while True:
+        excess = -math.log(uniform(stream)) / _TAIL
+        if -2 * math.log(uniform(stream)) > excess * excess:
+            return math.copysign(_TAIL + excess, x)
 
 
 FLICKER_LOW_HZ = 0.01
@@ -124,9 +136,9 @@ def restart_flicker(flicker: Record, noise: Seeds) -> None:
 def step_flicker(flicker: Record) -> float:
     total = 0.0
     for pole in range(flicker.poles):
-        flicker.value[pole] *= flicker.decay[pole]
-        flicker.value[pole] += flicker.drive[pole] * normal(flicker.stream)
-        total += flicker.value[pole]
+        kick = flicker.drive[pole] * normal(flicker.stream)
+        flicker.value[pole] = value = flicker.value[pole] * flicker.decay[pole] + kick
+        total += value
     return total
 
 
