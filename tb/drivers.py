@@ -94,7 +94,8 @@ class CoreDriver:
     async def power_up(self) -> None:
         """Start the clock and reset the core."""
         self.dut.rst.value = 1
-        Clock(self.dut.clk, 10, "ns").start(start_high=False)
+        # cocotb's clock in C++ is the faster, and is safe since inputs change only after an edge.
+        Clock(self.dut.clk, 10, "ns", impl="gpi").start(start_high=False)
         await self._rising
         await self.reset()
 
