@@ -75,7 +75,7 @@ def compare(design: Design, turns: int = _TURNS) -> tuple[float, float]:
                 began = time.process_time()
                 codes.append(device.convert(volts))
                 times.append(time.process_time() - began)
-            if not np.array_equal(*codes):
+            if not np.array_equal(codes[0], codes[1]):
                 raise SystemExit("The two simulators give different codes.")
         return len(volts) / median(seconds[ours]), len(volts) / median(seconds[theirs])
 

@@ -115,7 +115,9 @@ def frames(state: Record, inputs_v: Any, shorted: bool, held: Any) -> tuple[int,
     The others follow, `state.strobes` apart.
     """
     frame(state, inputs_v[0], shorted)
-    held[0], place, strobes = state.dac.held, np.int64(state.drawn), np.int64(state.strobes)
+    held[0] = state.dac.held
+    place: Any = np.int64(state.drawn)
+    strobes: Any = np.int64(state.strobes)
     count = min(len(inputs_v), len(held), (POOL_SIZE - place) // strobes)
     for n in range(1, count):
         dac.sample(state.dac, 0.0 if shorted else inputs_v[n])
