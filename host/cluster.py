@@ -68,6 +68,10 @@ class Pool:
         with _cluster_errors():
             return self._workers or max(sum(self._client.nthreads().values()), 1)
 
+    def has_finished(self) -> bool:
+        """Whether `next_finished` would answer at once."""
+        return bool(self._finished.has_ready())
+
     def submit(self, work: Callable[[Any], Any], job: Any, label: Any) -> None:
         """Have a worker call `work(job)`. Only the `label` is kept here."""
         with _cluster_errors():

@@ -30,6 +30,8 @@ _WORTH_S = 2.5
 """Unasked, a worker is started only for each so many seconds of work. It takes one to start."""
 _QUEUED = 2
 """Stretches given out for each worker, so that none waits for its next."""
+_AHEAD = 16
+"""How many this process converts while no worker answers. They wait in memory for their turn."""
 
 
 class Dispatcher(ExitStack):
@@ -44,7 +46,7 @@ class Dispatcher(ExitStack):
         self._cuts, self._uncut = Cuts.of(session.design), why_uncut(session.design)
         self._pool: Pool | None = None
         self._long = False
-        self._stretches = self._resumed = 0
+        self._stretches = self._resumed = self._ahead = 0
 
     def prepare(self, conversions: int) -> Workload:
         """Start workers, if about so many conversions call for any. Returns one worker's share."""
@@ -56,13 +58,13 @@ class Dispatcher(ExitStack):
         if self._scheduler is not None:
             self._pool = self.enter_context(open_pool(0, self._scheduler))
         elif self._workers is not None:
-            self._start_workers(min(self._workers, stretches))
+            self._start_workers(min(self._workers, stretches + 1))
         else:
             with progress("Timing the simulator"):
                 each_s = conversion_s(design, engine, True)
             seconds = stretches * self._cuts.length * each_s
-            self._start_workers(min(_workers_for(seconds), stretches))
-        working = 1 if self._pool is None else self._pool.size
+            self._start_workers(min(_workers_for(seconds), stretches + 1))
+        working = (self._scheduler is None) + (0 if self._pool is None else self._pool.size)
         cut = min(stretches * self._cuts.length, conversions)
         return Workload(conversions - cut + cut // working, amplified=True, each_s=each_s)
 
@@ -104,10 +106,11 @@ class Dispatcher(ExitStack):
         self._store.clear()
 
     def _start_workers(self, count: int) -> None:
+        """This process is one of them, which saves the start of another."""
         if count < 2:
             return
         try:
-            self._pool = self.enter_context(open_pool(count, imports=[convert_job.__module__]))
+            self._pool = self.enter_context(open_pool(count - 1, imports=[convert_job.__module__]))
         except StochadcError as error:
             self._session.warnings.append(f"{error} The run used one core.")
 
@@ -130,8 +133,10 @@ class Dispatcher(ExitStack):
             converted = self._store.find(key) if is_cut else None
             self._stretches += is_cut
             self._resumed += converted is not None
+            while pool is not None and (pool.has_finished() or self._must_wait(pool)):
+                yield self._collect(pool)
             with session.timed(len(body.volts)):
-                if not is_cut or (converted is None and pool is None):
+                if converted is None and (not is_cut or pool is None or _is_full(pool)):
                     converted, start = here.convert_stretch(stretch)
                     if is_cut:
                         self._store.add(key, converted)
@@ -141,11 +146,14 @@ class Dispatcher(ExitStack):
                     scout = scout or StretchDevice(setup, scout=True)
                     _, start = scout.convert_stretch(stretch)
             if converted is not None:
+                self._ahead += bool(pool)
                 yield number, converted
-            while pool is not None and len(pool) >= _QUEUED * pool.size:
-                yield self._collect(pool)
-        while pool is not None and len(pool):
+        while pool:
             yield self._collect(pool)
+
+    def _must_wait(self, pool: Pool) -> bool:
+        """Beside a scheduler's workers, this machine may be far slower, and converts nothing."""
+        return self._ahead >= _AHEAD or (self._scheduler is not None and _is_full(pool))
 
     def _collect(self, pool: Pool) -> tuple[int, Converted]:
         with self._session.timed(0):
@@ -156,7 +164,12 @@ class Dispatcher(ExitStack):
                 "Run the same command again with --workers 1; the finished stretches are kept."
             )
         self._store.add(key, converted)
+        self._ahead = 0
         return number, converted
+
+
+def _is_full(pool: Pool) -> bool:
+    return len(pool) >= _QUEUED * pool.size
 
 
 def _workers_for(seconds: float) -> int:

@@ -63,6 +63,9 @@ class LastFirst(list):
     def submit(self, work, job, label):
         self.append((label, work(pickle.loads(pickle.dumps(job)))))
 
+    def has_finished(self):
+        return len(self) == 3
+
     next_finished = list.pop
 
 

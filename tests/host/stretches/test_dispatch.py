@@ -5,10 +5,10 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
-import psutil
 import pytest
 
 from stochadc import StochadcError, load_result, run
@@ -98,7 +98,7 @@ def test_a_short_run_starts_no_workers(monkeypatch):
     assert afe4(workers=4, scheduler="tcp://127.0.0.1:1").context["stretches"] == 1
 
 
-@pytest.mark.parametrize(("each_s", "started"), [(1e-7, []), (4e-4, [3]), (1.0, [5])])
+@pytest.mark.parametrize(("each_s", "started"), [(1e-7, []), (4e-4, [2]), (1.0, [4])])
 def test_workers_are_started_only_if_they_pay(each_s, started, short_stretches, monkeypatch):
     asked = []
 
@@ -124,6 +124,25 @@ def test_a_design_that_cannot_be_cut_says_so(name, cause, short_stretches, monke
     assert any("in one piece" in getattr(each, "text", "") for each in unasked.sections)
 
 
+def test_this_process_converts_only_so_far_ahead_of_a_silent_worker(short_stretches, monkeypatch):
+    class Silent(list):
+        size, has_finished = 1, staticmethod(lambda: False)
+
+        def submit(self, work, job, label):
+            self.append((label, work(job)))
+
+        def next_finished(self):
+            waited_for.append(self[0][0][0])
+            return self.pop(0)
+
+    waited_for, alone = [], afe4(seconds=1.2)
+    monkeypatch.setattr(dispatch, "open_pool", lambda *_, **__: nullcontext(Silent()))
+    monkeypatch.setattr(dispatch, "_AHEAD", 3)
+    assert same(afe4(seconds=1.2, workers=2), alone)
+    # Two go out at first. After that, one for each three that were converted here.
+    assert np.diff(waited_for)[:4].tolist() == [1, 4, 4, 4]
+
+
 def test_no_workers_at_all_are_refused(capsys, tmp_path):
     status, _, errors = stochadc(capsys, "run", "sar12", "--workers", "0", "--out", tmp_path)
     assert status == 2 and "--workers must be 1 or more" in errors
@@ -136,7 +155,7 @@ def test_any_number_of_workers_gives_the_same_codes(workers, engine, short_stret
     submit = cluster.Pool.submit
     monkeypatch.setattr(cluster.Pool, "submit", lambda *each: submitted.append(submit(*each)))
     assert same(afe4(workers=workers, engine=engine), alone)
-    assert len(submitted) == alone.context["stretches"] - 1 > 5
+    assert len(submitted) >= 2 * (workers - 1)
 
 
 @pytest.mark.slow
@@ -166,7 +185,25 @@ def test_a_correction_on_the_host_is_cut_too(short_stretches):
 
 
 @pytest.mark.slow
-def test_a_dead_worker_and_an_interrupt_change_no_code(tmp_path):
+def test_the_stretches_of_a_dead_worker_are_converted_again(short_stretches, monkeypatch):
+    alone, submit, killed = afe4(), cluster.Pool.submit, []
+
+    def submit_and_kill(pool, *job):
+        if not killed:
+            pool._client.wait_for_workers(1, timeout=300)
+            killed.extend(pool._client.run(os.getpid).values())
+            os.kill(killed[0], signal.SIGSTOP)  # So that it cannot finish first.
+            submit(pool, *job)
+            os.kill(killed[0], signal.SIGKILL)
+        else:
+            submit(pool, *job)
+
+    monkeypatch.setattr(cluster.Pool, "submit", submit_and_kill)
+    assert same(afe4(workers=2), alone) and killed
+
+
+@pytest.mark.slow
+def test_an_interrupt_at_a_terminal_changes_no_code(tmp_path):
     arguments = "run sar12 --seconds 200 --no-compare --calibration none --workers 2 --out"
     command = [sys.executable, "-m", "stochadc.host.cli", *arguments.split(), tmp_path]
 
@@ -179,12 +216,7 @@ def test_a_dead_worker_and_an_interrupt_change_no_code(tmp_path):
     options = {"start_new_session": True, "preexec_fn": hear_interrupts}
     with subprocess.Popen(command, stderr=subprocess.PIPE, **options) as process:
         try:
-            wait_until(lambda: finished() >= 1)
-            children = psutil.Process(process.pid).children()
-            next(child for child in children if "spawn_main" in " ".join(child.cmdline())).kill()
-            # More than were given out when it died.
-            before = finished()
-            wait_until(lambda: finished() >= before + 6)
+            wait_until(lambda: finished() >= 6)
         finally:
             os.killpg(process.pid, signal.SIGINT)  # as Ctrl-C at a terminal
         errors = process.communicate(timeout=300)[1]
