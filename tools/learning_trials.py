@@ -42,13 +42,13 @@ def _sar(state: Any, carries: Any, table: Any, lessons: Any, chip: Any, inputs_v
         sar.frame(chip, inputs_v[n], False)
         code = 0
         for bit in range(BITS - 1, -1, -1):
-            code |= sar.strobe(chip, code | 1 << bit, False, True)[0] << bit
+            code |= sar.strobe(chip, code | 1 << bit, False)[0] << bit
         other = learner.second_code(state, code)
         # Counted from 1, since one comparator is often unanimous and that must teach too.
         count = other_count = 1
         for _ in range(SAR_HALF):
-            count += sar.strobe(chip, code, True, True)[0]
-            other_count += sar.strobe(chip, other, True, True)[0]
+            count += sar.strobe(chip, code, True)[0]
+            other_count += sar.strobe(chip, other, True)[0]
         first = learner.corrected(state, carries, table, code, count)
         second = learner.corrected(state, carries, table, other, other_count)
         output[n] = (first + second) / 2**25 - 0.5
@@ -61,6 +61,7 @@ def _sar_chip(seed: int) -> tuple[float, float]:
     design, sizes = load_design("sar12"), load_design("ssa18-auto")
     assert isinstance(sizes, SsaAutoDesign)
     state, chip = learner.new_learner(sizes), analog_side(design, seed)
+    assert chip["strobes"] >= BITS + 2 * SAR_HALF, "a frame draws noise for this many strobes"
     state["reach"], state["pace"] = 1, 2
     state["knot_shift"], state["pinned_knot"] = 0, SAR_HALF // 2 + 1
     noise = design.comparator.noise_v / design.lsb_v  # type: ignore[attr-defined]
