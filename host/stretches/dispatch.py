@@ -1,8 +1,8 @@
 """Hands a record's stretches to workers, and puts their samples back in order."""
 
 import multiprocessing
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from stochadc.common.errors import StochadcError
@@ -14,6 +14,7 @@ from stochadc.host.results import Result
 from stochadc.host.sessions.chain import Block
 from stochadc.host.sessions.simulated_session import Session
 from stochadc.host.sessions.workload import Workload, conversion_s
+from stochadc.host.stretches.backlog import Backlog
 from stochadc.host.stretches.cuts import Cuts, why_uncut
 from stochadc.host.stretches.store import Store, first_key, next_key
 from stochadc.host.stretches.stretch import (
@@ -45,6 +46,7 @@ class Dispatcher(ExitStack):
         self._workers, self._scheduler = workers, scheduler
         self._cuts, self._uncut = Cuts.of(session.design), why_uncut(session.design)
         self._pool: Pool | None = None
+        self._backlog = self.enter_context(closing(Backlog()))
         self._long = False
         self._stretches = self._resumed = self._ahead = 0
 
@@ -65,8 +67,8 @@ class Dispatcher(ExitStack):
             seconds = stretches * self._cuts.length * each_s
             self._start_workers(min(_workers_for(seconds), stretches + 1))
         working = (self._scheduler is None) + (0 if self._pool is None else self._pool.size)
-        cut = min(stretches * self._cuts.length, conversions)
-        return Workload(conversions - cut + cut // working, amplified=True, each_s=each_s)
+        first_piece = self._cuts.first * self._cuts.length
+        return Workload(max(first_piece, conversions // working), amplified=True, each_s=each_s)
 
     def digitise(self, blocks: Iterable[Block]) -> Iterator[Samples]:
         """As `Session.digitise`."""
@@ -133,27 +135,54 @@ class Dispatcher(ExitStack):
             converted = self._store.find(key) if is_cut else None
             self._stretches += is_cut
             self._resumed += converted is not None
-            while pool is not None and (pool.has_finished() or self._must_wait(pool)):
-                yield self._collect(pool)
+            mine = True if pool is None else (yield from self._catch_up(pool, here, stretch))
             with session.timed(len(body.volts)):
-                if converted is None and (not is_cut or pool is None or _is_full(pool)):
+                if converted is None and mine:
                     converted, start = here.convert_stretch(stretch)
                     if is_cut:
                         self._store.add(key, converted)
                 else:
-                    if converted is None and pool is not None:
+                    if not is_cut:
+                        self._backlog.add(stretch)
+                    elif converted is None and pool is not None:
                         pool.submit(convert_job, (setup, stretch), (number, key))
                     scout = scout or StretchDevice(setup, scout=True)
                     _, start = scout.convert_stretch(stretch)
             if converted is not None:
                 self._ahead += bool(pool)
                 yield number, converted
+        while self._backlog:
+            yield self._convert_waiting(here)
         while pool:
             yield self._collect(pool)
 
-    def _must_wait(self, pool: Pool) -> bool:
-        """Beside a scheduler's workers, this machine may be far slower, and converts nothing."""
-        return self._ahead >= _AHEAD or (self._scheduler is not None and _is_full(pool))
+    def _catch_up(
+        self, pool: Pool, here: StretchDevice, stretch: Stretch
+    ) -> Generator[tuple[int, Converted], None, bool]:
+        """Do what must come before `stretch`. Returns whether this process is to convert it.
+
+        The first piece waits until the workers have enough to do, or have had their chance.
+        Beside a scheduler's workers this machine may be far slower, and converts nothing else.
+        """
+        local = self._scheduler is None
+        last = len(stretch.body.volts) < self._cuts.length
+        while stretch.start is not None:
+            enough = _QUEUED * pool.size
+            full = len(pool) >= enough
+            if pool.has_finished():
+                yield self._collect(pool)
+            elif self._backlog and (full or self._stretches > enough + _AHEAD):
+                yield self._convert_waiting(here)
+            elif self._ahead >= _AHEAD or (full and not local):
+                yield self._collect(pool)
+            else:
+                return full or (last and local and not self._backlog)
+        return False
+
+    def _convert_waiting(self, here: StretchDevice) -> tuple[int, Converted]:
+        with self._session.timed(0):
+            stretch = self._backlog.take()
+            return stretch.number, here.convert_stretch(stretch)[0]
 
     def _collect(self, pool: Pool) -> tuple[int, Converted]:
         with self._session.timed(0):
@@ -166,10 +195,6 @@ class Dispatcher(ExitStack):
         self._store.add(key, converted)
         self._ahead = 0
         return number, converted
-
-
-def _is_full(pool: Pool) -> bool:
-    return len(pool) >= _QUEUED * pool.size
 
 
 def _workers_for(seconds: float) -> int:

@@ -14,6 +14,7 @@ import pytest
 from stochadc import StochadcError, load_result, run
 from stochadc.host import cluster
 from stochadc.host.stretches import dispatch, store, stretch
+from stochadc.host.stretches.backlog import Backlog
 from support.cli import stochadc
 from support.waiting import wait_until
 
@@ -141,6 +142,30 @@ def test_this_process_converts_only_so_far_ahead_of_a_silent_worker(short_stretc
     assert same(afe4(seconds=1.2, workers=2), alone)
     # Two go out at first. After that, one for each three that were converted here.
     assert np.diff(waited_for)[:4].tolist() == [1, 4, 4, 4]
+
+
+@pytest.mark.parametrize(("answers", "given_out"), [(False, 2), (True, 2 + 3)])
+def test_workers_do_not_wait_for_the_first_piece(answers, given_out, short_stretches, monkeypatch):
+    """Nor does it wait for ever behind workers that always want more."""
+
+    class Counting(list):
+        size = 1
+
+        def submit(self, work, job, label):
+            events.append("given out")
+            self.append((label, work(job)))
+
+        def has_finished(self):
+            return answers and bool(self)
+
+        next_finished = list.pop
+
+    events, take = [], Backlog.take
+    monkeypatch.setattr(dispatch, "open_pool", lambda *_, **__: nullcontext(Counting()))
+    monkeypatch.setattr(dispatch, "_AHEAD", 3)
+    monkeypatch.setattr(Backlog, "take", lambda self: events.append("first piece") or take(self))
+    afe4(seconds=1.2, workers=2)
+    assert events.index("first piece") == given_out
 
 
 def test_no_workers_at_all_are_refused(capsys, tmp_path):
