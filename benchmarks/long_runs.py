@@ -1,6 +1,7 @@
 """A long `run`: its speed against the release, its memory, and the time of a minute of ECG."""
 
 from collections.abc import Iterator
+from operator import attrgetter
 
 import release
 from timing import Cost, stochadc
@@ -20,9 +21,14 @@ def run(engine: str, seconds: float, options: str = "", *, released: bool = Fals
 def speed(engine: str) -> Iterator[Row]:
     for released in (False, True):
         run(engine, 0.1, released=released)  # fills the caches
-    theirs = run(engine, 20, released=True)
-    for workers, least in _SPEED_UPS[engine].items():
-        ours = run(engine, 20, f"--workers {workers}")
+    # Each side's best of two turns, because a shared machine has slow spells.
+    turns = [
+        [run(engine, 20, released=True)]
+        + [run(engine, 20, f"--workers {workers}") for workers in _SPEED_UPS[engine]]
+        for _ in range(2)
+    ]
+    theirs, *best = (min(side, key=attrgetter("seconds")) for side in zip(*turns, strict=True))
+    for ours, (workers, least) in zip(best, _SPEED_UPS[engine].items(), strict=True):
         what = f"20 s on {engine}, {workers} worker(s) ({ours.seconds:.1f} s): speed over release's"
         yield what, (ratio := theirs.seconds / ours.seconds), f">= {least}", ratio >= least
     first = slice((1 << 20) // ours.result["design"]["decimator"]["ratio"])
