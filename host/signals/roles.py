@@ -41,6 +41,11 @@ def is_bit(values: np.ndarray) -> bool:
     return bool(np.isin(values[~missing], (0, 1)).all() and missing.sum() <= len(values) / 50)
 
 
+def is_line(values: np.ndarray) -> bool:
+    """Whether `values` are those of a digital line, saved as a bit or as a byte of 0 or 255."""
+    return is_bit(values) or is_bit(values / 255)
+
+
 def is_count(values: np.ndarray) -> bool:
     """Whether whole `values` nearly always go up by one, and fall only to start again."""
     if len(values) < _LEAST_COUNT or not np.all(values == np.rint(values)):

@@ -20,7 +20,7 @@ from stochadc.host.signals.headings import counter_kind
 from stochadc.host.signals.layout import counts_evenly
 from stochadc.host.signals.radix import named_radix, stated_radix, word_parser
 from stochadc.host.signals.reader import Channel
-from stochadc.host.signals.roles import is_bit, is_count, is_named_as_codes
+from stochadc.host.signals.roles import is_count, is_line, is_named_as_codes
 from stochadc.host.signals.uneven import starts_gently
 
 _TIME = re.compile(
@@ -186,9 +186,9 @@ class TextColumns:
         if all(map(is_missing, self._table.layout.sample[index])):
             return "empty"
         rest = [self.first[n] for n in others if n != index]
-        if rest and is_count(values):
+        if rest and (is_count(values) or is_count(-values)):
             return "counter"
-        if is_bit(values) and not all(map(is_bit, rest)):
+        if is_line(values) and not all(map(is_line, rest)):
             return "digital" if values.any() else "zero at the start"
         if rest and _MAY_BE_TIME.fullmatch(column.name) and _is_straight(values):
             return "time"

@@ -29,3 +29,15 @@ def test_a_counter_is_not_taken_for_the_signal(tmp_path, heading):
     signal, volts = read_all(tmp_path / "a.csv", rate=250, unit="uV")
     assert signal.names == ("lead",)
     np.testing.assert_allclose(volts[:, 0], lead * 1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("kind", "value"),
+    [("counter", lambda n: 15 - n % 16), ("digital", lambda n: 255 * (n // 7 % 2))],
+)
+def test_a_column_of_any_name_is_known_by_its_values(tmp_path, kind, value):
+    rows = "".join(f"{volts},{value(n)}\n" for n, volts in enumerate(two_tones(60)[:, 0]))
+    (tmp_path / "a.csv").write_text(f"lead,aux\n{rows}")
+    signal, _ = read_all(tmp_path / "a.csv", rate=250, unit="uV")
+    assert signal.names == ("lead",)
+    assert f"aux ({kind})" in " ".join(signal.warnings)
