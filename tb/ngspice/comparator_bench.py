@@ -45,8 +45,8 @@ class Bench:
 
     @property
     def edge_s(self) -> float:
-        """100 ps, unless that is too much of a cycle, or too little for ngspice to tell apart."""
-        return min(max(100e-12, self.period_s / 5000), self.period_s / 100)
+        """100 ps, unless that is too much of a cycle."""
+        return min(100e-12, self.period_s / 100)
 
 
 @dataclass(frozen=True)
@@ -164,13 +164,15 @@ def _searcher(bench: Bench, steps_v: Sequence[float]) -> list[str]:
     ends = f"time < {RISE * period_s:.12g} ? {search_v} : ({second})"
     phase = f"time / {period_s:.12g} - floor(time / {period_s:.12g})"
     turns = f"time / {period_s:.12g} - {_MOVE}"
+    # The decision is taken before the clock's edge has begun to undo it, however long the period.
+    last = FALL + bench.edge_s / 5000 / period_s
     start = f"(time < {_MARGIN * period_s:.12g} ? 1 : 0)"
     # The capacitors are so small that they play no part in ngspice's choice of time steps.
     farads = 1e-21
     siemens = farads / period_s * 1e6
     return [
         _source("step", corners),
-        f"btb_sense tb_sense 0 v = ({phase} > {RISE} && {phase} < {FALL + 1e-6}) ? 1 : 0",
+        f"btb_sense tb_sense 0 v = ({phase} > {RISE} && {phase} < {last}) ? 1 : 0",
         f"btb_move tb_move 0 v = uramp(1 - abs({turns} - floor({turns} + 0.5)) / {_HALF_MOVE})",
         f"btb_target tb_target 0 v = time < {2 * period_s:.12g} ? ({ends}) : ({stepped})",
         f"btb_next 0 tb_next i = {siemens:.6g} * (v(tb_sense) + {start}) * v(tb_target, tb_next)",

@@ -14,7 +14,6 @@ from stochadc.host.montecarlo.jobs import Outcome
 from stochadc.host.plots import si
 
 MEANS = ("delay_s", "energy_j", "static_power_w", "kickback_c", "kickback_differential_c")
-_SLOW_EDGE_S = 300e-12
 _TAILS = np.array([0.025, 0.975])
 
 
@@ -84,12 +83,6 @@ class Population:
             found.append(
                 f"Some decisions up to {si(undecided_v, 'V', 2)} from the offset did not finish, "
                 "so an offset may be out by that much. Raise --period."
-            )
-        if bench.edge_s > max(_SLOW_EDGE_S, figures["delay_s"]):
-            found.append(
-                f"At so long a period the clock's edges take {si(bench.edge_s, 's', 2)}, which is "
-                "longer than the decision. That distorts every figure. Lower --period, and count "
-                "static_power_w for the rest of your cycle."
             )
         static_j = figures["static_power_w"] * bench.period_s
         if static_j > 0.1 * figures["energy_j"] > 0:

@@ -15,7 +15,7 @@ from stochadc.host.plots import si
 from stochadc.tb.ngspice.comparator_bench import Pace, simulate
 from stochadc.tb.ngspice.comparator_reading import Reading
 
-_METHOD = 2
+_METHOD = 3
 """Part of every journal key. Raise it when a change to the bench changes its figures."""
 _PILOT_TRIES = 8
 _CURVE_V = (0.1, 0.03, 0.01, 0.003, 0.001)

@@ -20,14 +20,25 @@ def test_the_comparator_of_cells_has_a_large_offset_and_a_small_energy():
     assert 20e-15 < result.figures["energy_j"] < 80e-15
 
 
-def test_a_symmetrical_comparator_has_no_offset_and_a_slow_clock_edge_is_reported(tmp_path):
+def test_a_symmetrical_comparator_has_no_offset(tmp_path):
     text = (EXAMPLES / "sky130" / "cell-comparator.spice").read_text()
     (path := tmp_path / "even.spice").write_text(text.replace("mc_mm_switch=1", "mc_mm_switch=0"))
     options = {"subckt": "cell_comparator", "models": sky130.standard_cells().parent}
-    for period_s, slow in ((20e-9, False), (5e-6, True)):
-        result = characterize(path, common_mode=1.1, period=period_s, **options)
-        assert any("clock's edges" in each for each in result.warnings) == slow
-        assert slow or abs(result.figures["offset_mean_v"]) <= result.figures["resolution_v"]
+    figures = characterize(path, common_mode=1.1, **options).figures
+    assert abs(figures["offset_mean_v"]) <= figures["resolution_v"]
+
+
+def test_a_long_period_adds_leakage_and_changes_nothing_else():
+    path, models = EXAMPLES / "sky130" / "strongarm.spice", sky130.transistor_models()
+    short, long = (
+        characterize(path, subckt="strongarm", models=models, period=period_s).figures
+        for period_s in (20e-9, 1e-3)
+    )
+    for name in ("offset_mean_v", "offset_sigma_v"):
+        assert long[name] == pytest.approx(short[name], abs=2.5 * short["resolution_v"])
+    assert long["delay_s"] == pytest.approx(short["delay_s"], rel=0.05, abs=0)
+    leaked_j = long["static_power_w"] * 1e-3
+    assert long["energy_j"] == pytest.approx(short["energy_j"] + leaked_j, rel=0.1, abs=0)
 
 
 def test_a_lopsided_strongarm_trips_where_separate_fine_transients_say(tmp_path):
