@@ -9,7 +9,8 @@ from typing import NamedTuple
 from stochadc.common.errors import StochadcError, suggest
 from stochadc.common.text import decode_text
 
-_COMMENT = re.compile(r"(;|\s\$\s|\s\$$|\s//).*")
+_COMMENT = re.compile(r"(;|\s\$|\s//).*")
+_NAMES_A_FILE = re.compile(r"""\s*\.(inc|lib)\w*\s+("[^"]*"|'[^']*'|[^\s;]+)""", re.I)
 _WORD = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
 _PLACES = ("{}", "*/libs.tech/ngspice/{}", "*/libs.ref/*/spice/{}", "**/models/{}", "**/{}")
 
@@ -135,13 +136,19 @@ class CardReader:
 def _split(text: str, path: Path) -> list[Card]:
     """Without `.control` blocks, which are scripts and no part of a circuit."""
     pieces: list[tuple[list[str], int]] = []
-    in_script = False
+    in_script = runs_on = False
     for number, line in enumerate(text.split("\n"), start=1):
         if ";" in line or "$" in line or "//" in line:
-            line = _COMMENT.sub("", line)
+            # A file's name may hold any of these, and may begin with a variable.
+            kept = named.end() if (named := _NAMES_A_FILE.match(line)) else 0
+            line = line[:kept] + _COMMENT.sub("", line[kept:])
         line = line.strip()
         if not line or line[0] in "*$#":
             continue
+        if runs_on and line[0] != "+":
+            line = f"+{line}"
+        if runs_on := line.endswith("\\\\"):
+            line = line[:-2].rstrip() or "+"
         if line[0] == "." and line.lower().startswith((".control", ".endc")):
             in_script = line.lower().startswith(".control")
         elif in_script:
