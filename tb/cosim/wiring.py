@@ -47,7 +47,7 @@ class Wiring:
             f".options {_OPTIONS}",
             *circuit.text.split("\n"),
             f".options temp={spice.temperature_c!r} {spice.options}",
-            f"{INSTANCE} {' '.join(self.nodes.values())} {circuit.name}",
+            *circuit.instance(INSTANCE, list(self.nodes.values())),
             *(f"v{node} {node} 0 {volts!r}" for node, volts in self.steady_v.items()),
             *(f"v{node} {node} 0 external" for node in moving),
             ".end",
@@ -69,7 +69,7 @@ def wire(design: Design, spice: Spice, circuit: Circuit) -> Wiring:
                 + suggest(port, circuit.ports)
             )
 
-    nodes, steady_v = {}, {"vdd": spice.supply_v}
+    nodes, steady_v = {}, {}
     for place, port in enumerate(circuit.ports):
         bus, bit = _bus(port)
         name = renamed.get(port) or (f"{renamed[bus]}_{bit}" if bus in renamed else port)
@@ -91,6 +91,9 @@ def wire(design: Design, spice: Spice, circuit: Circuit) -> Wiring:
             )
 
     joined = set(nodes.values())
+    # A global supply that nothing else drives is ours to drive, though it is no port.
+    wanted = joined | circuit.shared - {*circuit.ports, *circuit.own_sources}
+    steady_v |= {node: v for node, v in (("vdd", spice.supply_v), (_GROUND, 0.0)) if node in wanted}
     spare = {"frame", *unused} - {"comparator", "comparators"}
     needed = [node for node, (pin, _) in (outputs | inputs).items() if pin not in spare]
     if missing := [node for node in ("inp", *needed) if node not in joined]:

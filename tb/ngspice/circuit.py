@@ -33,10 +33,28 @@ class Circuit:
     cards: tuple[Card, ...]
     files: tuple[Path, ...]
     """Every file that was read, the netlist first."""
+    shared: frozenset[str]
+    """The nodes that are `.global`."""
 
     @property
     def text(self) -> str:
         return "\n".join(card.text for card in self.cards)
+
+    @property
+    def own_sources(self) -> dict[str, Card]:
+        """The global nodes that the netlist itself drives, from outside any subcircuit."""
+        heads = (block[0] for block in _blocks(self.cards))
+        return {node: card for card in heads for node in _driven(card, self.shared - {*self.ports})}
+
+    def instance(self, name: str, nodes: Sequence[str]) -> list[str]:
+        """The lines that join each port to its node.
+
+        ngspice ignores what a port is joined to if its name is global, so that node is tied too.
+        """
+        pairs = zip(self.ports, nodes, strict=True)
+        tied = [(port, node) for port, node in pairs if port in self.shared and port != node]
+        ties = [f"v{name}_tie{n} {port} {node} 0" for n, (port, node) in enumerate(tied)]
+        return [f"{name} {' '.join(nodes)} {self.name}", *ties]
 
 
 def read_circuit(
@@ -71,7 +89,8 @@ def read_circuit(
         if any(card.text.count(opens) != card.text.count(closes) for opens, closes in ("()", "{}")):
             raise StochadcError(f"{card.place}: a syntax error. Its brackets do not pair up.")
     _check_instances(cards, list(subcircuits))
-    return Circuit(name.lower(), tuple(_words(top[0])[2:]), cards, tuple(reader.files))
+    ports = tuple(_words(top[0])[2:])
+    return Circuit(name.lower(), ports, cards, tuple(reader.files), _globals(cards))
 
 
 def _words(card: Card) -> list[str]:
@@ -91,10 +110,12 @@ def _blocks(cards: Sequence[Card]) -> Iterator[list[Card]]:
         depth += (keyword == ".subckt") - (keyword == ".ends")
         if depth < 0:
             raise StochadcError(f"{card.place}: this .ends has no .subckt before it.")
-        if keyword == ".param" and not depth and _ASSIGNMENT.match(card.text, len(keyword)):
-            for each in _ASSIGNMENT.split(card.text)[1:]:
-                yield [card._replace(text=f".param {each.strip()}")]
-            continue
+        if keyword == ".param" and not depth:
+            head, *assignments = _ASSIGNMENT.split(card.text)
+            if assignments and head.strip().lower() == keyword:
+                for each in assignments:
+                    yield [card._replace(text=f".param {each.strip().rstrip(',')}")]
+                continue
         if keyword.startswith(".opt"):
             card = card._replace(text=_RUN_OPTION.sub("", card.text))
         block.append(card)
@@ -126,18 +147,30 @@ def _set_parameter(blocks: list[list[Card]], name: str, value: float, path: Path
         block[0] = block[0]._replace(text=f".param {name}={value!r}")
 
 
+def _globals(cards: Sequence[Card]) -> frozenset[str]:
+    named = (word for card in cards if card.keyword == ".global" for word in _words(card)[1:])
+    return frozenset(named) - {"0", "gnd"}
+
+
+def _driven(card: Card, nodes: frozenset[str]) -> frozenset[str]:
+    """Those of `nodes` that are at either end of a source or another plain device."""
+    if not nodes or card.keyword[0] in ".x":
+        return frozenset()
+    return nodes.intersection(_words(card)[1:3])
+
+
 def _needed(blocks: list[list[Card]], top: list[Card]) -> list[list[Card]]:
-    """The settings, whatever drives a global node, and what those and `top` mention."""
+    """The settings, whatever drives a global node, and what those and `top` mention.
+
+    A source on a global node that is also a port of `top` belongs to the netlist's test bench.
+    """
     heads = [block[0] for block in blocks]
-    shared = {word for card in heads if card.keyword == ".global" for word in _words(card)[1:]}
-    shared -= {"0", "gnd"}
+    shared = _globals(heads) - {*_words(top[0])[2:]}
     defining, waiting = defaultdict(list), []
     for index, card in enumerate(heads):
         if name := _defines(card):
             defining[name].append(index)
-        elif card.keyword in _SETTINGS + _CONDITIONS or (
-            card.keyword[0] not in ".x" and shared.intersection(_words(card)[1:3])
-        ):
+        elif card.keyword in _SETTINGS + _CONDITIONS or _driven(card, shared):
             waiting.append(index)
     waiting += defining.pop(_defines(top[0]) or "")
     kept = set()

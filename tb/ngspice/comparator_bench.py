@@ -134,7 +134,7 @@ def _surroundings(circuit: Circuit, bench: Bench) -> list[str]:
     clock = (RISE * period_s, (FALL - RISE) * period_s, bench.edge_s, period_s)
     return [
         *lines,
-        f"xtb {' '.join(nodes)} {circuit.name}",
+        *circuit.instance("xtb", nodes),
         f"vtb_vdd tb_vdd 0 {bench.supply_v}",
         _pulse("clk", levels, *clock),
         _pulse("clkb", levels[::-1], *clock),

@@ -84,6 +84,12 @@ class Population:
                 f"Some decisions up to {si(undecided_v, 'V', 2)} from the offset did not finish, "
                 "so an offset may be out by that much. Raise --period."
             )
+        if sources := self.condition.circuit.own_sources:
+            found.append(
+                f"The netlist drives its own global {', '.join(sorted(sources))}, so --supply does "
+                "not change that and its energy is not counted. To have it supplied, add it to "
+                "the .subckt line and to --pins."
+            )
         static_j = figures["static_power_w"] * bench.period_s
         if static_j > 0.1 * figures["energy_j"] > 0:
             found.append(

@@ -95,6 +95,15 @@ def test_a_falling_edge_a_bias_pin_and_a_steady_current(tmp_path):
 
 
 @pytest.mark.slow
+def test_global_supplies_are_ours_if_they_are_pins_and_are_reported_if_not(tmp_path):
+    head = ".GLOBAL VDD VSS bias\nV1 VDD 0 1.8\nV2 bias 0 20m\n"
+    result = characterize(latch(tmp_path, "0", head=head, memory="-v(bias)"), supply=1.2)
+    assert result.figures["energy_j"] == pytest.approx(CHARGED_F * 1.2**2, rel=0.03, abs=0)
+    assert result.figures["offset_mean_v"] == pytest.approx(20e-3, abs=1e-4)
+    assert "drives its own global bias, so --supply" in result.warnings[-1]
+
+
+@pytest.mark.slow
 def test_samples_beyond_the_search_are_counted_and_left_out(tmp_path):
     result = characterize(latch(tmp_path, "aunif(0, 20m)"), search=0.01, samples=20)
     unresolved = result.figures["unresolved"]

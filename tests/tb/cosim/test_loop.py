@@ -27,6 +27,21 @@ def test_every_code_is_the_one_that_arithmetic_gives(tmp_path, overrides):
     assert found == codes.tolist()
 
 
+@pytest.mark.parametrize(
+    ("head", "ports"),
+    [
+        (".global vdd vss vref\nv1 vdd 0 0.5\nv2 vref 0 0.1\n", "vref vdd vss"),
+        (".global vdd vss\n", "vref"),
+        (".global vdd vss vref\nvdd vdd 0 1.8\nv2 vss 0 0\n", "vref"),
+    ],
+    ids=["ports, with a bench", "no ports", "its own"],
+)
+def test_global_nodes_are_driven(tmp_path, head, ports):
+    text = netlist().replace("vref vdd vss", ports).replace("bdac target 0", "bdac target vss")
+    with SpiceDevice(load_design(write_design(tmp_path, head + text))) as device:
+        assert device.burst((np.array([7.5, 50.5]) / (CODES - 1)) - 0.5).tolist() == [7, 50]
+
+
 def test_a_flash_counts_its_ladder_of_comparators(tmp_path):
     count = 40  # more than one word of bits
     ports = " ".join(f"comparators<{n}>" for n in range(count))

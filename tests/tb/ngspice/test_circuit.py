@@ -73,6 +73,33 @@ def test_only_what_the_subcircuit_needs_is_kept(read, encoding):
     ]
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (" $ another", " $another"),
+        ("In ; a comment", "In\t$a comment"),
+        ("x1 in out", "x1 in \\\\\n  out"),
+        ("'models.lib' tt", "models.lib tt $typical"),
+    ],
+)
+def test_another_spelling_is_the_same_circuit(read, old, new):
+    assert old in NETLIST
+    assert read(NETLIST.replace(old, new)).text == read().text
+
+
+def test_a_file_name_may_hold_what_would_begin_a_comment(read):
+    name = "a; b $ c/models.lib"
+    assert read(NETLIST.replace("models.lib", name), library=name).text == read().text
+
+
+@pytest.mark.parametrize("line", [".param  ohms=5", ".PARAM\t OHMS = 5", ".param ohms=5, z=2"])
+def test_a_parameter_is_replaced_however_it_is_spaced(read, line):
+    text = read(NETLIST.replace(".tran", f"{line}\n.tran"), parameters={"ohms": 7.0}).text
+    assert [each for each in text.splitlines() if ".param" in each.lower()] == [
+        ".param ohms=7.0"
+    ] * 2
+
+
 def test_a_corner_replaces_the_section(read):
     assert ".param ohms = 2k" in read(corner="SS").text
     with pytest.raises(StochadcError, match=r"offers the corner 'sss'. Did you mean 'ss'"):
