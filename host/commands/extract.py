@@ -12,7 +12,7 @@ from stochadc.design.base import Design
 from stochadc.design.converters.sar import StochasticSarDesign
 from stochadc.design.loader import DesignSource, design_files
 from stochadc.host.devices.simulated_device import SimulatedDevice
-from stochadc.host.devices.spice_device import SpiceDevice
+from stochadc.host.devices.spice_device import RIGHT_GAINS, SpiceDevice
 from stochadc.host.extraction.equivalent import design_text, equivalent_design, without_noise
 from stochadc.host.extraction.residue_fit import ResidueFit, Searches, fit_residues
 from stochadc.host.loading import load_design
@@ -68,6 +68,11 @@ def extract(
         misses = (model.burst(inputs_v) >> sar.count_bits) - searches.codes
 
     result = _report(extracted, fit, inputs_v, misses, fitted)
+    if not RIGHT_GAINS[0] < sar.range_v / extracted.range_v < RIGHT_GAINS[1]:
+        warnings.append(
+            f"The netlist's range is {extracted.range_v:.3g} V, but the inputs were chosen for "
+            f"range_v = {sar.range_v:.3g}. Check the references, or set range_v and extract again."
+        )
     result.warnings += warnings
     result.context |= {
         "design": sar.model_dump(mode="json"),

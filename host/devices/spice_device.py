@@ -15,6 +15,9 @@ from stochadc.host.progress import progress
 from stochadc.tb.cosim.loop import Loop, read_netlist
 from stochadc.tb.ngspice.circuit import Circuit
 
+RIGHT_GAINS = (0.9, 1.1)
+"""A netlist whose gain is beyond these is not the converter that its design describes."""
+
 _FIRST_INPUT = 0.3
 """Of full scale: far from where a comparator hesitates."""
 

@@ -74,8 +74,13 @@ def fit_residues(searches: Searches) -> ResidueFit:
     for step in range(1, bits):
         seen_v[:, step] += unsettled * seen_v[:, step - 1]
     kept = codes[:, None] >> np.arange(bits)[::-1] & 1
-    offset_v = -_threshold(seen_v.ravel(), kept.ravel() == 1)
-    return ResidueFit(weights_v, offset_v, unsettled, float(found[bits] / (1 - unsettled)))
+    threshold_v, wrong = _threshold(seen_v.ravel(), kept.ravel() == 1)
+    if _threshold(seen_v.ravel(), kept.ravel() == 0)[1] < wrong / 2:
+        raise StochadcError(
+            "The comparator is inverted: its pin is low when the input is above the DAC's level. "
+            "Swap its inputs, or take its other output."
+        )
+    return ResidueFit(weights_v, -threshold_v, unsettled, float(found[bits] / (1 - unsettled)))
 
 
 def _solve(terms: Floats, values: Floats, trust: Floats) -> Floats:
@@ -83,10 +88,10 @@ def _solve(terms: Floats, values: Floats, trust: Floats) -> Floats:
     return np.asarray(np.linalg.lstsq(rows, (values * trust).ravel(), rcond=None)[0], float)
 
 
-def _threshold(values: Floats, high: NDArray[np.bool_]) -> float:
-    """The middle of the levels that leave the fewest `values` on the wrong side."""
+def _threshold(values: Floats, high: NDArray[np.bool_]) -> tuple[float, int]:
+    """The middle of the levels that leave the fewest `values` on the wrong side, and how many."""
     order = np.argsort(values)
     values, high = values[order], high[order]
     wrong = np.cumsum(high)[:-1] + np.cumsum(~high[::-1])[::-1][1:]
     best = np.flatnonzero(wrong == wrong.min())
-    return float(values[best[0]] + values[best[-1] + 1]) / 2
+    return float(values[best[0]] + values[best[-1] + 1]) / 2, int(wrong.min())

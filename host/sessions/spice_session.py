@@ -13,7 +13,7 @@ from stochadc.design.loader import DesignSource
 from stochadc.design.registers import Output
 from stochadc.host.calibration import Calibration, Fit
 from stochadc.host.calibration.methods import NONE
-from stochadc.host.devices.spice_device import SpiceDevice
+from stochadc.host.devices.spice_device import RIGHT_GAINS, SpiceDevice
 from stochadc.host.plots import Curve, Headline, Note, curves_plot
 from stochadc.host.progress import expect
 from stochadc.host.results import Result
@@ -27,7 +27,8 @@ BRIDGE = "'stochadc extract' makes a design of the netlist for the fast engines"
 
 _WRONG_LSB = 2.0
 """A conversion this far from the best straight line is more than quantisation."""
-_GAINS = (0.9, 1.1)
+_WRONG_RMS_LSB = 0.45
+"""Quantisation alone gives 0.29, and 0.56 with the two lowest bits swapped."""
 
 
 class SpiceSession(Session):
@@ -152,11 +153,13 @@ class SpiceSession(Session):
             inputs, outputs = inputs[free], outputs[free]
         if np.ptp(inputs) < 16 * _WRONG_LSB:
             return
+        inputs, outputs = np.unique([inputs, outputs], axis=1)  # A steady input counts once.
         gain, offset = np.polyfit(inputs, outputs, 1)
-        astray = np.abs(outputs - gain * inputs - offset).max()
-        if astray > _WRONG_LSB or not _GAINS[0] < gain < _GAINS[1]:
+        astray = np.abs(outputs - gain * inputs - offset)
+        worst, rms = astray.max(), np.sqrt(np.mean(astray**2))
+        if worst > _WRONG_LSB or rms > _WRONG_RMS_LSB or not RIGHT_GAINS[0] < gain < RIGHT_GAINS[1]:
             result.warnings.append(
                 f"The netlist's codes follow the input with a gain of {gain:.3g}, and lie up to "
-                f"{astray:.1f} LSB from that line. Look in --waves for a swapped pin, a wrong "
-                "reference or a node that has not settled."
+                f"{worst:.1f} LSB from that line, {rms:.2f} rms. Look in --waves for a swapped "
+                "pin, a wrong reference or weight, or a node that has not settled."
             )

@@ -14,6 +14,8 @@ CLOCK, READY = "clk", "comparator_ready"
 INPUTS = ("inp", "inn")
 
 _GROUND = "vss"
+_ZERO = "steady_zero"
+"""ngspice does not report the node 0, so this one is held at it."""
 _OPTIONS = "method=gear reltol=1e-4"
 """With ngspice's own tolerances a SAR can be several codes out. Long steps also stall a latch."""
 _BIT = re.compile(r"(.+?)(?:\[(\d+)\]|<(\d+)>|_?(\d+))")
@@ -33,10 +35,15 @@ class Wiring:
     """The nodes that the core reads, each with its place among all the comparator bits."""
     tied_high: int
     """The comparator bits that no port drives and that read as 1."""
+    shared: frozenset[str]
+    """The netlist's global nodes."""
 
     def node(self, name: str) -> str:
         """What ngspice calls a port, or a node inside the subcircuit."""
-        return self.nodes.get(name.lower(), f"{INSTANCE}.{name.lower()}")
+        name = name.lower()
+        if name in ("0", "gnd") or self.nodes.get(name) == "0":
+            return _ZERO
+        return self.nodes.get(name, name if name in self.shared else f"{INSTANCE}.{name}")
 
     def deck(self, circuit: Circuit, spice: Spice, seed: int) -> list[str]:
         # With a DC value before `external`, ngspice 39 crashes.
@@ -69,7 +76,7 @@ def wire(design: Design, spice: Spice, circuit: Circuit) -> Wiring:
                 + suggest(port, circuit.ports)
             )
 
-    nodes, steady_v = {}, {}
+    nodes, steady_v = {}, {_ZERO: 0.0}
     for place, port in enumerate(circuit.ports):
         bus, bit = _bus(port)
         name = renamed.get(port) or (f"{renamed[bus]}_{bit}" if bus in renamed else port)
@@ -111,6 +118,7 @@ def wire(design: Design, spice: Spice, circuit: Circuit) -> Wiring:
         {node: (lanes.index(pin), bit) for node, (pin, bit) in outputs.items() if node in joined},
         {node: place for node, place in places.items() if node in joined},
         1 << places[READY] if READY in places.keys() - joined else 0,
+        circuit.shared,
     )
 
 

@@ -5,21 +5,29 @@ import shutil
 import numpy as np
 import pytest
 
-from stochadc import SimulatedDevice, SpiceDevice, calibrate, extract, load_design, measure
+from stochadc import (
+    SimulatedDevice,
+    SpiceDevice,
+    StochadcError,
+    calibrate,
+    extract,
+    load_design,
+    measure,
+)
 from stochadc.host.extraction.equivalent import without_noise
 from support import sky130
 from support.examples import EXAMPLES
-from support.ideal_sar import CODES, PERIOD_S, needs_libngspice, write_design
+from support.ideal_sar import CODES, PERIOD_S, needs_libngspice, netlist, write_design
 
 pytestmark = [pytest.mark.slow, needs_libngspice]
 
 
 def misses(design, extracted, inputs_v):
     with (
-        SpiceDevice(design) as netlist,
+        SpiceDevice(design) as device,
         SimulatedDevice(without_noise(extracted), engine="model") as model,
     ):
-        return np.abs(netlist.burst(inputs_v) - model.burst(inputs_v))
+        return np.abs(device.burst(inputs_v) - model.burst(inputs_v))
 
 
 def test_planted_weights_offset_and_settling_come_back(tmp_path):
@@ -58,6 +66,23 @@ def test_a_netlist_that_the_model_cannot_follow_is_reported(tmp_path):
     assert "do not rely on it" in result.warnings[0]
 
 
+def test_a_wrong_reference_is_reported(tmp_path):
+    result = extract(write_design(tmp_path), overrides={"spice.sources.vref": 1.5})
+    assert "range is 3 V, but the inputs were chosen for range_v = 1." in result.warnings[0]
+
+
+def test_an_inverted_comparator_is_named(tmp_path):
+    with pytest.raises(StochadcError, match="comparator is inverted"):
+        extract(write_design(tmp_path, netlist().replace("u(v(latched)", "u(-v(latched)")))
+
+
+@pytest.mark.parametrize("nodes", [["residue", "vss"], ["residue", "0"]])
+def test_the_residue_may_be_global_and_taken_against_ground(tmp_path, nodes):
+    path = write_design(tmp_path, ".global residue\n" + netlist())
+    figures = extract(path, conversions=16, overrides={"spice.residue": nodes}).figures
+    assert figures["range_v"] == pytest.approx(1, abs=1e-4)
+
+
 @pytest.fixture
 def example(tmp_path, monkeypatch):
     monkeypatch.setenv("PDK_ROOT", str(sky130.transistor_models()))
@@ -74,8 +99,8 @@ def test_the_transistors_convert_a_ramp_within_one_code(example, overrides):
 
 
 def test_a_capacitor_that_is_too_large_is_found_among_the_transistors(example):
-    netlist = example.with_suffix(".spice")
-    netlist.write_text(netlist.read_text().replace("units=128", "units=134.4"))
+    path = example.with_suffix(".spice")
+    path.write_text(path.read_text().replace("units=128", "units=134.4"))
     result = extract(example, conversions=18)
     weights_v = result.figures["weights_v"]
     assert weights_v[7] / weights_v[6] == pytest.approx(2.1, abs=0.005)

@@ -113,6 +113,13 @@ def test_a_fault_in_the_netlist_shows_in_the_result(tmp_path, text):
     assert any("swapped pin" in warning for warning in result.warnings)
 
 
+@pytest.mark.parametrize("test", ["tone", "dc"])
+def test_the_two_lowest_bits_swapped_bring_a_warning(tmp_path, test):
+    for weights, wrong in (([1, 2, 4, 8, 16, 32], False), ([2, 1, 4, 8, 16, 32], True)):
+        result = measure(write_design(tmp_path, weights=weights), analog="spice", test=test)
+        assert any("swapped pin" in warning for warning in result.warnings) == wrong
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
