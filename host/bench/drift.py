@@ -17,6 +17,7 @@ from stochadc.host.plots import Curve, Headline, curves_plot, si
 from stochadc.host.progress import progress
 from stochadc.host.results import Result
 from stochadc.host.sessions.simulated_session import Session
+from stochadc.host.sessions.workload import Workload
 
 READINGS = 12
 MAX_CONVERSIONS = 1 << 30
@@ -41,16 +42,22 @@ def test(session: Session, request: Request) -> Result:
             f"A profile of {temperature.times_s[-1]:g} s takes {records * points:.2g} conversions, "
             f"and the test allows {MAX_CONVERSIONS:.2g}. Shorten temperature.times_s."
         )
-    read = np.unique(np.linspace(0, records - 1, READINGS).round().astype(int)).tolist()
+    read = _readings(temperature, records, points / design.sample_rate_hz)
     times_s = (np.array(read) + 0.5) * points / design.sample_rate_hz
 
     own = "background" if design.learns else "foreground"
     own = "none" if session.calibration.method == uncalibrated(design) else own
+    rivals = [each for each in _LABELS if request.compare and each != own]
+    compared = sum(records if name == "background" else len(read) for name in rivals)
+    load = Workload(points * (records if design.learns else len(read)), points * compared)
+    session.expect("The whole profile", load)
+
     found, warnings = {own: _sndr_db(session, tone, read)}, list(tone.warnings)
-    for name in (each for each in _LABELS if request.compare and each != own):
+    for name in rivals:
         try:
             with _rival(session, design, name) as rival:
                 found[name] = _sndr_db(rival, tone, read)
+                warnings += [f"{_LABELS[name]}: {each}" for each in rival.calibration.warnings]
         except StochadcError as error:
             warnings.append(f"There is no curve for '{_LABELS[name]}': {error}")
 
@@ -58,13 +65,13 @@ def test(session: Session, request: Request) -> Result:
     result = Result("measure", f"{design.name}: drift test", warnings=warnings)
     result.figures = {"times_s": times_s.tolist(), "change_k": change_k.tolist()}
     result.figures |= {"worst_sndr_db": min(found[own]), "loss_db": found[own][0] - min(found[own])}
-    curves = []
-    for name, label in _LABELS.items():
-        if sndr_db := found.get(name):
-            result.figures[f"{name}_sndr_db"] = sndr_db
-            note = f"worst SNDR; {sndr_db[0]:.1f} dB at the start"
-            result.headlines.append(Headline(label, f"{min(sndr_db):.1f}", "dB", note))
-            curves.append(Curve(label, times_s, sndr_db))
+    for name, sndr_db in found.items():
+        result.figures[f"{name}_sndr_db"] = sndr_db
+        label, note = f"Worst SNDR, {_LABELS[name].lower()}", f"{sndr_db[0]:.1f} dB at the start"
+        result.headlines.append(Headline(label, f"{min(sndr_db):.1f}", "dB", note))
+    curves = [Curve(_LABELS[name], times_s, found[name]) for name in _LABELS if name in found]
+    knees_s = np.union1d(temperature.times_s, times_s)
+    profile = Curve("", knees_s, np.interp(knees_s, temperature.times_s, temperature.change_k))
     result.sections = [
         curves_plot(
             "SNDR against time",
@@ -72,12 +79,12 @@ def test(session: Session, request: Request) -> Result:
             "Time (s)",
             "SNDR (dB)",
             caption=f"One chip, and a {si(tone.frequency_hz, 'Hz')} tone in "
-            f"{si(tone.bandwidth_hz, 'Hz')}. Each reading takes {points:,} conversions. The "
-            "foreground calibration was made with a precision source before the start.",
+            f"{si(tone.bandwidth_hz, 'Hz')}. Each reading takes {points:,} conversions. A "
+            "foreground calibration is made once, before the start.",
         ),
         curves_plot(
             "Temperature",
-            [Curve("", times_s, change_k)],
+            [profile],
             "Time (s)",
             "Change since calibration (K)",
             caption="What it does to the circuit follows from the design's [temperature] table, "
@@ -85,6 +92,17 @@ def test(session: Session, request: Request) -> Result:
         ),
     ]
     return result
+
+
+def _readings(temperature: Temperature, records: int, record_s: float) -> list[int]:
+    """The records to score: evenly spread ones, and those at and after each turn of the profile.
+
+    A foreground calibration is at its worst at a turn, and a background one just after it.
+    """
+    even = np.linspace(0, records - 1, READINGS).round()
+    turns = np.array([each for each in temperature.times_s[:-1] if each > 0]) // record_s
+    chosen = np.minimum(np.concatenate([even, turns, turns + 1]), records - 1)
+    return [int(each) for each in np.unique(chosen)]
 
 
 def _rival(session: Session, design: SsaDesign, name: str) -> Session:

@@ -7,6 +7,7 @@ from stochadc import StochadcError, load_design, measure
 from stochadc.design.registers import Output
 from stochadc.host.devices import simulated_device
 from stochadc.host.devices.simulated_device import SimulatedDevice
+from stochadc.host.sessions.simulated_session import Session
 from stochadc.models.analog.chip import VirtualChip
 from stochadc.models.analog.temperature import STEP
 
@@ -65,6 +66,25 @@ def test_neither_block_size_nor_engine_changes_a_warming_chip(monkeypatch, engin
 def test_a_bad_profile_is_refused(overrides, message):
     with pytest.raises(StochadcError, match=message):
         measure("ssa18", test="drift", engine="model", overrides=overrides)
+
+
+def test_a_brief_excursion_is_not_missed():
+    """It lasts 0.1 s, and the evenly spread readings are 1.5 s apart."""
+    spike = {"times_s": [0, 7.95, 8, 8.05, 16], "change_k": [0, 0, 150, 0, 0]}
+    options = {"engine": "model", "points": 1 << 13, "compare": False}
+    overrides = {f"temperature.{key}": value for key, value in spike.items()}
+    result = measure("ssa18", test="drift", overrides=overrides, **options)
+    assert max(result.figures["change_k"]) > 120 and result.figures["loss_db"] > 10
+    assert result.headlines[0].label == "Worst SNDR, foreground"
+
+
+def test_the_time_of_the_whole_profile_is_stated(monkeypatch):
+    stated = []
+    monkeypatch.setattr(Session, "expect", lambda self, label, load: stated.append(load))
+    overrides = {"learning.warm_up": 0, "temperature.times_s": [0, 0.1]}
+    options = {"engine": "model", "points": 1 << 11, "compare": False}
+    result = measure("ssa18-auto", test="drift", overrides=overrides, **options)
+    assert stated[-1].conversions == result.context["conversions"] == 25 << 11
 
 
 @pytest.mark.slow
