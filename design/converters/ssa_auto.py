@@ -45,7 +45,9 @@ PACE_BITS = 3
 LEARNT = ("carries", "residue_table", "lessons")
 """The registers that hold all that a chip has learnt."""
 
-_NOT_THE_CIRCUIT = ("learning.warm_up",)
+_NOT_THE_CIRCUIT = ("learning.warm_up", "temperature")
+_ONLY_RESET_VALUES = ("learning.pace", "learning.spread_steps")
+"""What a chip has learnt means the same whatever these are, so it can start another warm."""
 
 
 class Learning(Section):
@@ -188,7 +190,12 @@ class SsaAutoDesign(SsaDesign):
     @property
     def converter_circuit(self) -> dict[str, Any]:
         circuit = super().converter_circuit
-        return {key: value for key, value in circuit.items() if key not in _NOT_THE_CIRCUIT}
+        return {key: x for key, x in circuit.items() if not key.startswith(_NOT_THE_CIRCUIT)}
+
+    @property
+    def converter_logic(self) -> dict[str, Any]:
+        logic = super().converter_logic
+        return {key: x for key, x in logic.items() if key not in _ONLY_RESET_VALUES}
 
     def converter_registers(self) -> list[Register]:
         bits, base = self.dac.bits, CONVERTER_BASE + 8

@@ -8,6 +8,7 @@ import pytest
 from stochadc import StochadcError, calibrate, capture, load_design, measure, run
 from stochadc.design.converters.ssa_auto import LEARNT, STEP_FRACTION_BITS
 from stochadc.design.registers import Output
+from stochadc.host.calibration import calibrate_device
 from stochadc.host.calibration.ssa.source import RoughSine
 from stochadc.host.devices.board.board_device import BoardDevice
 from stochadc.host.devices.board.virtual import VirtualBoard
@@ -153,6 +154,14 @@ def test_a_read_out_starts_the_chip_warm(tmp_path):
     assert loaded.figures["sndr_db"] > loaded.figures["uncalibrated"]["sndr_db"] + 6
     assert cold.figures["learning_conversions"] == 0
     assert any("learnt from reset" in each for each in cold.warnings)
+
+
+def test_a_read_out_fits_another_pace_nominal_table_or_temperature():
+    saved, chip = calibrate_device(powered(SHORT), chip={"seed": 0})[0], {"seed": 0}
+    same = {"learning.pace": 5, "learning.spread_steps": 11, "temperature.change_k": [0, 9]}
+    assert saved.check(load_design("ssa18-auto", same), chip, "It") == []
+    with pytest.raises(StochadcError, match="reach = 8, not 4"):
+        saved.check(load_design("ssa18-auto", {"learning.reach": 4}), chip, "It")
 
 
 @slow
