@@ -6,7 +6,7 @@ output, and their difference teaches the corrector.
 """
 
 from statistics import NormalDist
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from pydantic import model_validator
 
@@ -41,6 +41,13 @@ LAST_GEAR = 14
 """Of the table and the top carry. Each lower carry, being crossed more often, has one more."""
 MORE_GEARS = 4
 PACE_BITS = 3
+MAX_SPREAD_STEPS = 256
+
+LEAST_COMPARATORS = 31
+"""In a gap between thresholds both codes give the same sum, and lessons push the table one way.
+
+With fewer comparators the gaps are so wide that many chips end worse than uncalibrated.
+"""
 
 LEARNT = ("carries", "residue_table", "lessons")
 """The registers that hold all that a chip has learnt."""
@@ -50,10 +57,18 @@ _ONLY_RESET_VALUES = ("learning.pace", "learning.spread_steps")
 """What a chip has learnt means the same whatever these are, so it can start another warm."""
 
 
+Reach = Literal[1, 2, 4, 8, 16]
+
+
+def longest_reach(spread_steps: float) -> int:
+    """The longest `learning.reach` that a flash of that spread allows, and at least 1."""
+    return max((each for each in get_args(Reach) if each <= spread_steps), default=1)
+
+
 class Learning(Section):
     """The background calibration."""
 
-    reach: Literal[1, 2, 4, 8, 16] = parameter(
+    reach: Reach = parameter(
         8,
         "Longest step to the second code that teaches a carry. The table's are twice as long.",
         role="logic",
@@ -63,7 +78,7 @@ class Learning(Section):
         "Standard deviation of the flash's thresholds in DAC steps, for the nominal table.",
         role="logic",
         gt=0,
-        le=256,
+        le=MAX_SPREAD_STEPS,
     )
     pace: int = parameter(
         2,
@@ -104,6 +119,11 @@ class SsaAutoDesign(SsaDesign):
             )
         if not 8 <= self.dac.bits <= 16:
             raise ValueError(f"background calibration needs 8 to 16 DAC bits, not {self.dac.bits}")
+        if self.flash.comparators < LEAST_COMPARATORS:
+            raise ValueError(
+                f"background calibration needs flash.comparators of {LEAST_COMPARATORS} or more, "
+                f"not {self.flash.comparators}: with fewer, its residue table can run away"
+            )
         if min(self.weight_bits, self.table.entry_bits) < WEIGHT_BITS:
             raise ValueError(
                 f"leave sar.weight_bits and table.entry_bits at {WEIGHT_BITS}: background "
@@ -127,6 +147,11 @@ class SsaAutoDesign(SsaDesign):
     def threshold(self) -> int:
         """The search keeps a bit if this many comparators are high."""
         return self.flash.comparators // 2 + 1
+
+    @property
+    def flash_spread_steps(self) -> float:
+        """What `learning.spread_steps` should be."""
+        return self.flash_spread_v / self.lsb_v
 
     @property
     def max_sum(self) -> int:

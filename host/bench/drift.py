@@ -7,7 +7,7 @@ import numpy as np
 
 from stochadc.common.errors import StochadcError
 from stochadc.design.converters.ssa import SsaDesign
-from stochadc.design.converters.ssa_auto import Learning
+from stochadc.design.converters.ssa_auto import Learning, longest_reach
 from stochadc.design.loader import design_from_tree
 from stochadc.design.parts.temperature import Temperature
 from stochadc.host.bench.request import CoherentTone, Request
@@ -115,7 +115,7 @@ def _rival(session: Session, design: SsaDesign, name: str) -> Session:
         return session.variant(design=plain, calibration=method)
     if not design.learns:
         spread = design.flash_spread_v / design.lsb_v
-        reach = min(Learning().reach, 1 << max(int(spread).bit_length() - 1, 0))
+        reach = min(Learning().reach, longest_reach(spread))
         learning = {"spread_steps": round(spread, 1), "reach": reach}
         tree |= {"kind": "ssa_auto", "learning": learning}
     return session.variant(design=design_from_tree(tree, design.name), calibration="background")

@@ -5,7 +5,14 @@ from typing import cast
 
 import numpy as np
 
-from stochadc.design.converters.ssa_auto import LEARNT, STEP_FRACTION_BITS, Learning, SsaAutoDesign
+from stochadc.design.converters.ssa_auto import (
+    LEARNT,
+    MAX_SPREAD_STEPS,
+    STEP_FRACTION_BITS,
+    Learning,
+    SsaAutoDesign,
+    longest_reach,
+)
 from stochadc.design.protocols.emulator import WAVEFORM_WORDS
 from stochadc.design.registers import Output
 from stochadc.host.calibration.record import Fit
@@ -68,28 +75,41 @@ def read_out(device: Device) -> Fit:
             "settled": all(settled),
             "uncrossed_bits": [bit for bit in range(1, design.dac.bits) if not lessons[bit]],
         },
-        warnings=_limit_warnings(design, learnt["carries"]),
+        warnings=_flash_warnings(design) + _carry_warnings(design, learnt["carries"]),
         sections=[Table("What the chip has learnt", columns, rows)],
     )
 
 
-def _limit_warnings(design: SsaAutoDesign, carries: list[int]) -> list[str]:
-    warnings, learning = [], design.learning
-    worst = 2 * max(map(abs, carries)) / (1 << STEP_FRACTION_BITS)
-    if worst > learning.reach:
-        warnings.append(
-            f"A step of the DAC is off by {worst:.1f} LSB, more than learning.reach "
-            f"({learning.reach}). It is measured where the table has not learnt, so an error will "
-            "remain. Raise learning.reach, or lower dac.mismatch."
-        )
-    spread = design.flash_spread_v / design.lsb_v
-    if max(spread / learning.spread_steps, learning.spread_steps / spread) > _SPREAD_TOLERANCE:
-        warnings.append(
-            f"The flash's thresholds spread over {spread:.3g} steps of the DAC, and the logic is "
-            f"built for {learning.spread_steps:g}. Use --set learning.spread_steps={spread:.3g}, "
-            "with a learning.reach no larger."
-        )
-    return warnings
+def _carry_warnings(design: SsaAutoDesign, carries: list[int]) -> list[str]:
+    worst, reach = 2 * max(map(abs, carries)) / (1 << STEP_FRACTION_BITS), design.learning.reach
+    if worst <= reach:
+        return []
+    longest = longest_reach(min(design.flash_spread_steps, design.learning.spread_steps))
+    return [
+        f"A step of the DAC is off by {worst:.1f} LSB, more than learning.reach ({reach}). It is "
+        "measured where the table has not learnt, so an error may remain. Lower dac.mismatch"
+        + (f", or use --set learning.reach={longest}." if longest > reach else ".")
+    ]
+
+
+def _flash_warnings(design: SsaAutoDesign) -> list[str]:
+    """Where the flash is not the one that the logic is built for."""
+    learning, spread = design.learning, design.flash_spread_steps
+    found = f"The flash's thresholds spread over {spread:.3g} steps of the DAC"
+    if spread < 1:
+        return [
+            f"{found}, too few to measure the residue at a second code. Give the DAC more bits, "
+            "or lower buffer.gain."
+        ]
+    stated = min(spread, MAX_SPREAD_STEPS)
+    ratio = max(stated / learning.spread_steps, learning.spread_steps / stated)
+    if spread >= learning.reach and ratio <= _SPREAD_TOLERANCE:
+        return []
+    return [
+        f"{found}, and the logic is built for {learning.spread_steps:g}, with a reach of "
+        f"{learning.reach}. Use --set learning.spread_steps={stated:.3g} "
+        f"--set learning.reach={longest_reach(spread)}."
+    ]
 
 
 METHODS = {"background": background, "nominal": lambda device: Fit({"freeze": 1})}

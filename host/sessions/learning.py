@@ -36,9 +36,13 @@ def add_learning(result: Result, device: Device, calibration: Calibration) -> Fi
         result.warnings.append(
             "The chip learnt from reset during this record, so its start is poorer than its end."
         )
-    if not calibration.warnings:
-        result.warnings += fit.warnings
+    said = {_without_figures(each) for each in calibration.warnings}
+    result.warnings += [each for each in fit.warnings if _without_figures(each) not in said]
     return fit
+
+
+def _without_figures(warning: str) -> str:
+    return "".join(filter(str.isalpha, warning))
 
 
 def add_error_parts(result: Result, names: tuple[str, ...], output: Rows, reference: Rows) -> None:

@@ -1,15 +1,17 @@
 """ssa18-auto from reset: what it learns, what it must not learn, and what a host sees of it."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
 from stochadc import StochadcError, calibrate, capture, load_design, measure, run
-from stochadc.design.converters.ssa_auto import LEARNT, STEP_FRACTION_BITS
+from stochadc.design.converters.ssa_auto import LEARNT, LEAST_COMPARATORS, STEP_FRACTION_BITS
 from stochadc.design.registers import Output
 from stochadc.host.calibration import calibrate_device
 from stochadc.host.calibration.ssa.source import RoughSine
+from stochadc.host.calibration.ssa_auto import read_out
 from stochadc.host.devices.board.board_device import BoardDevice
 from stochadc.host.devices.board.virtual import VirtualBoard
 from stochadc.host.devices.simulated_device import SimulatedDevice
@@ -175,6 +177,7 @@ def test_run_says_how_long_it_had_been_learning():
     ("overrides", "message"),
     [
         ({"sar.repeats": 7}, "must be even"),
+        ({"flash.comparators": 30}, "31 or more"),
         ({"learning.reach": 16}, "lower reach"),
         ({"learning.reach": 3}, "learning.reach"),
         ({"sar.weight_bits": 20}, "widths of its own"),
@@ -183,6 +186,42 @@ def test_run_says_how_long_it_had_been_learning():
 def test_what_cannot_learn_is_refused(overrides, message):
     with pytest.raises(StochadcError, match=message):
         load_design("ssa18-auto", overrides)
+
+
+def test_a_flash_narrower_than_a_step_is_warned_of():
+    (warning,) = read_out(powered({"dac.upper_bits": 4, "dac.lower_bits": 4})).warnings
+    assert "more bits" in warning and not read_out(powered()).warnings
+
+
+@pytest.mark.parametrize("seed", range(20, 24))
+def test_the_smallest_flash_does_not_run_away(seed):
+    chip = powered({"flash.comparators": LEAST_COMPARATORS}, seed=seed)
+    chip.write_all({"freeze": 1, "pace": 7})
+    nominal_v = error_v(chip, moving(1 << 13))
+    chip.write("freeze", 0)
+    chip.convert(moving(1 << 18))
+    assert error_v(chip, moving(1 << 13)) < nominal_v
+
+
+def test_the_advice_for_a_narrow_flash_reaches_the_noise():
+    """With 11 bits, the preset's second codes leave the flash's range."""
+    chips = [powered({"dac.lower_bits": 5}, seed=24)]
+    (warning,) = read_out(chips[0]).warnings
+    advice = {key: json.loads(x) for key, x in re.findall(r"--set (\S+)=([\d.]*\d)", warning)}
+    chips.append(powered({"dac.lower_bits": 5} | advice, seed=24))
+    for chip in chips:
+        chip.convert(moving(1 << 17))
+    before, after = (error_v(c, moving(1 << 13)) / c.design.conversion_noise_v for c in chips)
+    assert after < 1.15 < 2 < before and not read_out(chips[1]).warnings
+
+
+def test_what_is_found_during_a_test_is_warned_of_beside_an_incomplete_warm_up():
+    overrides = {"learning.warm_up": 0, "learning.reach": 1, "dac.mismatch": 0.009}
+    overrides["learning.spread_steps"] = 30
+    options = {"engine": "model", "seed": 9, "compare": False, "overrides": overrides}
+    text = " ".join(measure("ssa18-auto", points=1 << 16, **options).warnings)
+    parts = ("is incomplete", "A step of the DAC is off", "thresholds spread over")
+    assert [text.count(each) for each in parts] == [1, 1, 1]
 
 
 @slow
