@@ -5,7 +5,13 @@ from types import SimpleNamespace
 import pytest
 from amaranth import Const, Mux, Shape, Signal
 
-from stochadc.design.converters.ssa_auto import LESSON_BITS
+from stochadc.design.converters.ssa_auto import (
+    CARRY_LEAD,
+    LAST_GEAR,
+    LESSON_BITS,
+    MORE_GEARS,
+    TABLE_LEAD,
+)
 from stochadc.design.loader import load_design
 from stochadc.rtl.blocks.learner import Learner
 from support.formal import Inside, clamp, rails
@@ -75,6 +81,14 @@ def test_every_sum_is_exact_or_saturates(proof):
     proof.claim("the error", inside.error == past(error), when=block.valid)
     scaled = inside.error.shift_left(design.fraction_bits + 1) >> inside.gear
     proof.claim("the scaled error", inside.twice == past(scaled), when=running)
+
+    lessons, of_a_carry = registers.read["lessons"].data, inside.arriving != 0
+    length = sum(lessons >= 1 << place for place in range(LESSON_BITS))
+    earned = length - Mux(of_a_carry, CARRY_LEAD, TABLE_LEAD)
+    more = of_a_carry * clamp(bits - 1 - inside.arriving, 0, MORE_GEARS)
+    last, judging = LAST_GEAR + more - registers["pace"], running & past(inside.arriving < bits)
+    proof.claim("the gear earned", inside.earned == past(earned), when=judging)
+    proof.claim("the last gear", inside.last == past(last), when=judging)
 
     moved = past(inside.old + Mux(inside.falling, -inside.change, inside.change))
     for name, width in (("carries", design.carry_bits), ("residue_table", design.knot_bits)):
