@@ -58,8 +58,11 @@ class SpiceDevice(Device):
         return self._circuit.files
 
     def doubts(self) -> list[str]:
-        """Warnings about the comparator's answers so far."""
-        found = []
+        """Warnings about ngspice's options, and about the comparator's answers so far."""
+        found = [
+            f"ngspice ignored an option: {words}. Correct spice.options or the netlist."
+            for words in self.loop.ignored_options
+        ]
         if still := self.loop.still_pins:
             found.append(
                 f"The netlist's {', '.join(still[:6])}{' and others' * (len(still) > 6)} never "

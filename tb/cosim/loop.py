@@ -154,6 +154,10 @@ class Loop:
                 raise failures[0]
 
     @property
+    def ignored_options(self) -> list[str]:
+        return self._stepper.ignored_options
+
+    @property
     def never_ready(self) -> bool:
         sensed = self._wiring.sensed
         return READY in sensed and not self.seen_high >> sensed[READY] & 1

@@ -16,7 +16,7 @@ from stochadc.design.parts.spice import Spice
 from stochadc.tb.cosim.wiring import INPUTS, INSTANCE, Wiring
 from stochadc.tb.ngspice.batch import STARTUP
 from stochadc.tb.ngspice.circuit import Circuit
-from stochadc.tb.ngspice.diagnosis import explain
+from stochadc.tb.ngspice.diagnosis import explain, ignored_options
 
 LIBRARY_VARIABLE = "STOCHADC_LIBNGSPICE"
 
@@ -82,6 +82,7 @@ class Stepper:
             mark_s=spice.residue_at * period_s,
             longest_step_s=period_s / _STEPS_IN_A_CYCLE,
         )
+        self.ignored_options = ignored_options(self._said())
 
     def step(self, levels_v: Sequence[float], *, trace: bool = False) -> Cycle:
         cycle = Cycle(**self._exchange(levels_v=levels_v, trace=trace))
@@ -113,9 +114,12 @@ class Stepper:
             raise
         return answer
 
+    def _said(self) -> str:
+        return self._log.read_text(encoding="utf-8", errors="replace")
+
     def _failure(self, answer: dict[str, Any]) -> str:
         status = self.process.wait()
-        said = self._log.read_text(encoding="utf-8", errors="replace")
+        said = self._said()
         if "no_library" in answer:
             return (
                 "ngspice's shared library, libngspice, cannot be loaded. Install it: apt install "

@@ -86,8 +86,7 @@ def read_circuit(
         _set_parameter(blocks, key.lower(), value, Path(path))
     cards = tuple(card for block in blocks for card in block)
     for card in cards:
-        if any(card.text.count(opens) != card.text.count(closes) for opens, closes in ("()", "{}")):
-            raise StochadcError(f"{card.place}: a syntax error. Its brackets do not pair up.")
+        _check_syntax(card)
     _check_instances(cards, list(subcircuits))
     ports = tuple(_words(top[0])[2:])
     return Circuit(name.lower(), ports, cards, tuple(reader.files), _globals(cards))
@@ -226,6 +225,16 @@ def _fits_none(model: Card, sizes: list[tuple[float, float]]) -> bool:
         w_min - slack <= width <= w_max + slack and l_min - slack <= length <= l_max + slack
         for width, length in sizes
     )
+
+
+def _check_syntax(card: Card) -> None:
+    """ngspice takes some of these in silence, and makes up a node or a value."""
+    if any(card.text.count(opens) != card.text.count(closes) for opens, closes in ("()", "{}")):
+        raise StochadcError(f"{card.place}: a syntax error. Its brackets do not pair up.")
+    if card.keyword[0] in "rcl" and len(_NAME.findall(card.text)) < 4:
+        raise StochadcError(
+            f"{card.place}: a syntax error. {card.keyword} needs two nodes and a value."
+        )
 
 
 def _check_instances(cards: Sequence[Card], known: list[str]) -> None:

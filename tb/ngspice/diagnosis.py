@@ -20,7 +20,8 @@ _CAUSES = (
     ),
     (
         r"error on line|syntax|unknown (parameter|device)|mismatch|bad |too (few|many)|"
-        r"not enough|no such function|formula\(\) error|missing|closing . not found",
+        r"not enough|no such function|formula\(\) error|missing|closing . not found|"
+        r"expression err",
         "The netlist has a syntax error.",
     ),
 )
@@ -43,6 +44,11 @@ def explain(output: str, cards: Sequence[Card] = ()) -> str:
     return "\n    ".join([f"{cause} ngspice said:", *quoted]) if quoted else cause
 
 
+def ignored_options(output: str) -> list[str]:
+    """What ngspice said of `.options` that it could not use, before it ran without them."""
+    return re.findall(r"bad type given for option \w+|unsupported integration method", output)
+
+
 def _culprit(words: str, cards: Sequence[Card]) -> Card | None:
     """The one card that holds the device or the parameter of which ngspice speaks."""
     if match := re.search(r"undefined (?:parameter|number) \[(\w+)\]", words):
@@ -53,4 +59,10 @@ def _culprit(words: str, cards: Sequence[Card]) -> Card | None:
         for name in reversed(match[1].split(".")):
             if len(found := [card for card in cards if card.keyword == name]) == 1:
                 return found[0]
-    return None
+    # Otherwise it may quote a whole card, or the end of an expression.
+    spelt = [(" ".join(card.text.lower().split()), card) for card in cards]
+    if match := re.search(r"expression err: (\S+)", words):
+        found = [card for text, card in spelt if match[1] in text.replace(" ", "")]
+    else:
+        found = [card for text, card in spelt if f" {text} " in f" {words} "]
+    return found[0] if len(found) == 1 else None

@@ -46,7 +46,7 @@ def sections(populations: Sequence[Population], parent: Parent) -> list[Section]
         Curve(
             each.condition.label,
             curve_of(each.pilot, "overdrive_v") * 1e3,
-            curve_of(each.pilot, "delay_s") * 1e9,
+            (curve_of(each.pilot, "delay_s") * 1e9).round(4),  # A flat curve stays flat.
         )
         for each in shown
     ]

@@ -143,6 +143,12 @@ def test_a_comparator_that_stays_between_the_levels_is_reported(tmp_path):
     assert "between 30% and 70%" in warnings
 
 
+def test_an_option_that_ngspice_ignores_is_reported(tmp_path):
+    design = load_design(write_design(tmp_path), {"spice.options": "reltol=tight"})
+    with SpiceDevice(design) as device:
+        assert "ignored an option: bad type given for option reltol" in device.doubts()[0]
+
+
 def test_a_crash_of_ngspice_is_an_error_and_no_more(tmp_path):
     design = load_design(write_design(tmp_path))
     with SpiceDevice(design) as device:

@@ -36,6 +36,8 @@ def test_the_seed_decides_the_random_parameters(tmp_path):
         ("r1 a b {ohms}", r"line 4: A parameter is not defined.*\[ohms\]"),
         ("m1 a b 0 0 absent w=1u l=1u", "line 4: A device has no model.*absent"),
         ("r1 a b 1k foo=3", "line 4: The netlist has a syntax error.*foo"),
+        ("V2  a", "line 4: The netlist has a syntax error.*too few nodes"),
+        ("r1 a b {1k*}", "line 4: The netlist has a syntax error.*1k"),
         ("b1 b 0 v=v(a)+*", "syntax error"),
         ("v2 a 0 2", "did not converge.*singular matrix"),
     ],

@@ -133,6 +133,7 @@ def test_models_are_found_under_a_folder_or_pdk_root(read, tmp_path, monkeypatch
         ("out load", "out lode", "line 7: x1 uses the subcircuit 'lode'"),
         ("in out load", "in load", "line 7: x1 joins 1 nodes to 'load', which has 2 pins"),
         ("k=2", "k={2*(1}", "line 4: a syntax error"),
+        ("x1 in out load", "C1 in 1p", "line 7: a syntax error. c1 needs two nodes and a value"),
         (".ends", "", "line 4: this .subckt has no .ends"),
         ("' tt", "' ttt", "line 2: .* has no section 'ttt'. Did you mean 'tt'"),
         (".tran", ".include top.cir\n.tran", "includes itself"),
