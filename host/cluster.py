@@ -1,5 +1,6 @@
 """Workers on Dask: this machine's cores, or someone's scheduler."""
 
+import asyncio
 import logging
 import signal
 import sys
@@ -8,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
-from typing import Any
+from typing import Any, NoReturn
 
 from stochadc.common.errors import StochadcError
 from stochadc.common.memory import quieten_collector
@@ -16,6 +17,9 @@ from stochadc.common.memory import quieten_collector
 _CONNECT_SECONDS = 10
 _START_SECONDS = 300
 _WATCH_SECONDS = 5
+_KEEP_SECONDS = 0.5
+_STARTS = 3
+"""How often a local worker is started before it is given up."""
 
 _SETTINGS = {
     # Dask's watch over itself wakes every 10 ms, which the jobs pay for once all cores are busy.
@@ -23,6 +27,8 @@ _SETTINGS = {
     "distributed.admin.tick.interval": "500ms",
     # By default a worker gives freed arrays back to the system, and pays to get them again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    # Dask gives up a dead worker for good if its replacement takes 15 seconds to start.
+    "distributed.deploy.lost-worker-timeout": f"{_START_SECONDS}s",
 }
 
 
@@ -54,7 +60,7 @@ class Pool:
         from distributed import as_completed
 
         self._client, self._workers = client, workers
-        self._starting = workers is not None
+        self._given_up: str | None = None
         self._running: dict[Any, Any] = {}
         self._finished = as_completed(loop=client.loop)
 
@@ -65,7 +71,7 @@ class Pool:
     @property
     def size(self) -> int:
         """How many jobs can run at once. A scheduler's workers may come and go."""
-        with _cluster_errors():
+        with self._errors():
             return self._workers or max(sum(self._client.nthreads().values()), 1)
 
     def has_finished(self) -> bool:
@@ -74,7 +80,7 @@ class Pool:
 
     def submit(self, work: Callable[[Any], Any], job: Any, label: Any) -> None:
         """Have a worker call `work(job)`. Only the `label` is kept here."""
-        with _cluster_errors():
+        with self._errors():
             future = self._client.submit(work, job, pure=False)
         self._running[future] = label
         self._finished.add(future)
@@ -83,16 +89,32 @@ class Pool:
         """Wait for a job's label and result. That is None if every worker that tried it died."""
         from distributed import KilledWorker
 
-        with _cluster_errors():
-            if self._starting:
-                self._client.wait_for_workers(1, timeout=_START_SECONDS)
-                self._starting = False
+        with self._errors():
             future = next(self._finished)
-            label = self._running.pop(future)
             try:
-                return label, future.result()
+                return self._running[future], future.result()
             except KilledWorker:
-                return label, None
+                return self._running[future], None
+            finally:
+                del self._running[future]
+
+    def give_up(self, why: str) -> None:
+        """From any thread: end the wait for jobs that no worker will take, with this error."""
+        self._given_up = why
+        self._client.cancel(list(self._running))
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        if self._given_up:
+            raise StochadcError(self._given_up)
+        try:
+            yield
+        except Exception as error:
+            raise StochadcError(
+                self._given_up
+                or f"The cluster failed: {str(error).rstrip('.')}. Its scheduler and workers need "
+                "this version of stochadc. Run the same command again; what has finished is kept."
+            ) from None
 
 
 @contextmanager
@@ -104,15 +126,17 @@ def open_pool(
     Those start in the background, and load the modules `imports` before any job comes.
     """
     if scheduler is None:
-        with _local_client(workers, imports) as client:
-            yield Pool(client, workers)
+        with _exiting_if_terminated(), _local_client(imports) as client:
+            pool = Pool(client, workers)
+            with _keeping_workers(client.cluster, workers, pool.give_up):
+                yield pool
     else:
         with _connect(scheduler) as client, _watching_workers(client, scheduler):
             yield Pool(client, None)
 
 
 @contextmanager
-def _local_client(workers: int, imports: Sequence[str]) -> Iterator[Any]:
+def _local_client(imports: Sequence[str]) -> Iterator[Any]:
     import dask
     from distributed import Client, LocalCluster
     from distributed.gc import disable_gc_diagnosis
@@ -134,8 +158,55 @@ def _local_client(workers: int, imports: Sequence[str]) -> Iterator[Any]:
             raise StochadcError(f"Local workers cannot be started: {error}.") from None
         disable_gc_diagnosis()  # A Ctrl-C that falls in its callback is lost.
         with cluster, Client(cluster, set_as_default=False) as client:
-            cluster.scale(workers)  # After the client, which would wait for them.
             yield client
+
+
+@contextmanager
+def _keeping_workers(cluster: Any, count: int, give_up: Callable[[str], None]) -> Iterator[None]:
+    """Start so many local workers in the background. A client made later would wait for them.
+
+    Dask replaces a worker that dies at work, but not one that dies as it starts. That is done here.
+    """
+    done = threading.Event()
+
+    def ready() -> list[Any]:
+        """The workers that are up, or that Dask is replacing."""
+        nannies = list(cluster.workers.items())
+        return [name for name, nanny in nannies if nanny.status.name not in ("closed", "failed")]
+
+    async def start() -> None:
+        if not done.is_set():
+            for name in cluster.workers.keys() - ready():
+                del cluster.workers[name]
+            while len(cluster.worker_spec) < count:
+                cluster.worker_spec.update(cluster.new_worker_spec())
+            await cluster  # Unlike `scale`, this prints no traceback if one fails.
+
+    def keep() -> None:
+        starting, starts = None, 0
+        without_s = 0.0  # Not by the clock, which runs on while the command is suspended.
+        while not done.is_set() and without_s < _START_SECONDS:
+            if starting is None or starting.done():
+                if len(ready()) < count and starts < _STARTS:
+                    starting = asyncio.run_coroutine_threadsafe(start(), cluster.loop.asyncio_loop)
+                    starts += 1
+                elif not ready():
+                    break
+            without_s = 0 if cluster.scheduler.workers else without_s + _KEEP_SECONDS
+            done.wait(_KEEP_SECONDS)
+        if not done.is_set():
+            give_up(
+                "The local workers do not start, or die as they do, perhaps for want of memory. "
+                "Run the same command again with fewer --workers; what has finished is kept."
+            )
+
+    keeper = threading.Thread(target=keep, daemon=True)
+    keeper.start()
+    try:
+        yield
+    finally:
+        done.set()
+        keeper.join()
 
 
 def _connect(scheduler: str) -> Any:
@@ -168,14 +239,21 @@ def _interrupts_held() -> Iterator[None]:
 
 
 @contextmanager
-def _cluster_errors() -> Iterator[None]:
+def _exiting_if_terminated() -> Iterator[None]:
+    """Let SIGTERM unwind as Ctrl-C does, so that the workers and their files are cleared away."""
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+
+    def leave(number: int, frame: object) -> NoReturn:
+        raise SystemExit(128 + number)
+
+    signal.signal(signal.SIGTERM, leave)
     try:
         yield
-    except Exception as error:
-        raise StochadcError(
-            f"The cluster failed: {str(error).rstrip('.')}. Its workers need this version of "
-            "stochadc. Run the same command again; what has finished is kept."
-        ) from None
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 @contextmanager
