@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from stochadc.common.errors import StochadcError
-from stochadc.common.memory import fitting_workers
+from stochadc.common.memory import WORKER_BYTES, fitting_workers, require_memory
 from stochadc.host.cluster import Pool, local_cores, open_pool
 from stochadc.host.plots import Note
 from stochadc.host.progress import progress
@@ -47,6 +47,7 @@ class Dispatcher(ExitStack):
         self._cuts, self._uncut = Cuts.of(session.design), why_uncut(session.design)
         self._pool: Pool | None = None
         self._backlog = self.enter_context(closing(Backlog()))
+        self._given_out: set[int] = set()
         self._long = False
         self._stretches = self._resumed = self._ahead = 0
 
@@ -60,13 +61,18 @@ class Dispatcher(ExitStack):
         if self._scheduler is not None:
             self._pool = self.enter_context(open_pool(0, self._scheduler))
         elif self._workers is not None:
-            self._start_workers(min(self._workers, stretches + 1))
+            count = min(self._workers, stretches + 1)
+            if count > 1:
+                require_memory(WORKER_BYTES, "The run", "Lower --workers.", processes=count)
+            self._start_workers(count)
         else:
             with progress("Timing the simulator"):
                 each_s = conversion_s(design, engine, True)
             seconds = stretches * self._cuts.length * each_s
             self._start_workers(min(_workers_for(seconds), stretches + 1))
-        working = (self._scheduler is None) + (0 if self._pool is None else self._pool.size)
+        working = 0 if self._pool is None else self._pool.size
+        if self._scheduler is None:
+            working = min(working + 1, local_cores()) if working else 1
         first_piece = self._cuts.first * self._cuts.length
         return Workload(max(first_piece, conversions // working), amplified=True, each_s=each_s)
 
@@ -146,6 +152,7 @@ class Dispatcher(ExitStack):
                         self._backlog.add(stretch)
                     elif converted is None and pool is not None:
                         pool.submit(convert_job, (setup, stretch), (number, key))
+                        self._given_out.add(number)
                     scout = scout or StretchDevice(setup, scout=True)
                     _, start = scout.convert_stretch(stretch)
             if converted is not None:
@@ -169,11 +176,13 @@ class Dispatcher(ExitStack):
         while stretch.start is not None:
             enough = _QUEUED * pool.size
             full = len(pool) >= enough
+            # All that finish after one slow or silent worker's stretch wait for it in memory.
+            late = stretch.number - min(self._given_out, default=stretch.number)
             if pool.has_finished():
                 yield self._collect(pool)
             elif self._backlog and (full or self._stretches > enough + _AHEAD):
                 yield self._convert_waiting(here)
-            elif self._ahead >= _AHEAD or (full and not local):
+            elif self._ahead >= _AHEAD or late > 2 * (enough + _AHEAD) or (full and not local):
                 yield self._collect(pool)
             else:
                 return full or (last and local and not self._backlog)
@@ -193,6 +202,7 @@ class Dispatcher(ExitStack):
                 "Run the same command again with --workers 1; the finished stretches are kept."
             )
         self._store.add(key, converted)
+        self._given_out.remove(number)
         self._ahead = 0
         return number, converted
 

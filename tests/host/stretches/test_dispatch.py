@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from stochadc import StochadcError, load_result, run
+from stochadc.common import memory
 from stochadc.host import cluster
 from stochadc.host.stretches import dispatch, store, stretch
 from stochadc.host.stretches.backlog import Backlog
@@ -166,6 +167,35 @@ def test_workers_do_not_wait_for_the_first_piece(answers, given_out, short_stret
     monkeypatch.setattr(Backlog, "take", lambda self: events.append("first piece") or take(self))
     afe4(seconds=1.2, workers=2)
     assert events.index("first piece") == given_out
+
+
+def test_one_late_stretch_keeps_only_so_many_waiting(short_stretches, monkeypatch):
+    class OneIsLate(list):
+        size = 2
+
+        def submit(self, work, job, label):
+            self.append((label, work(job)))
+            given_out.append(label[0])
+
+        def has_finished(self):
+            return len(self) > 1
+
+        def next_finished(self):
+            late.append(given_out[-1] - self[-1][0][0])
+            return self.pop()
+
+    given_out, late, alone = [], [], afe4(seconds=1.2)
+    monkeypatch.setattr(dispatch, "open_pool", lambda *_, **__: nullcontext(OneIsLate()))
+    monkeypatch.setattr(dispatch, "_AHEAD", 1)
+    assert same(afe4(seconds=1.2, workers=3), alone)
+    assert len(given_out) > 20 and max(late) == 2 * (2 * 2 + 1)
+
+
+def test_more_workers_than_the_memory_holds_are_refused(short_stretches, monkeypatch):
+    monkeypatch.setattr(dispatch, "open_pool", None)
+    monkeypatch.setattr(memory, "room", lambda count: memory.Room(10**9 // count, "here"))
+    with pytest.raises(StochadcError, match=r"each of 8 workers.*Lower --workers"):
+        afe4(workers=8)
 
 
 def test_no_workers_at_all_are_refused(capsys, tmp_path):
