@@ -2,14 +2,17 @@
 
 import asyncio
 import logging
+import pickle
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
 from typing import Any, NoReturn
+from uuid import uuid4
 
 from stochadc.common.errors import StochadcError
 from stochadc.common.memory import quieten_collector
@@ -30,6 +33,8 @@ _SETTINGS = {
     # Dask gives up a dead worker for good if its replacement takes 15 seconds to start.
     "distributed.deploy.lost-worker-timeout": f"{_START_SECONDS}s",
 }
+_LARGE_JOBS = {"distributed.admin.large-graph-warning-threshold": "100 GB"}
+"""A stretch for a slow decimator is tens of megabytes, and Dask would warn of it."""
 
 
 def local_cores() -> int:
@@ -51,6 +56,21 @@ def dask_setup(worker: object) -> None:
     signal.signal(signal.SIGINT, lambda *_: None)
     if hasattr(signal, "pthread_sigmask"):
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
+
+
+@dataclass(frozen=True)
+class _Call:
+    """Unpickling this gives `work(job)`.
+
+    So Dask sees only bytes. The scheduler needs no stochadc, and on a worker that lacks it the job
+    fails with the reason, where Dask's own unpickling would end the worker.
+    """
+
+    work: Callable[[Any], Any]
+    job: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.work, (self.job,)
 
 
 class Pool:
@@ -80,8 +100,13 @@ class Pool:
 
     def submit(self, work: Callable[[Any], Any], job: Any, label: Any) -> None:
         """Have a worker call `work(job)`. Only the `label` is kept here."""
-        with self._errors():
-            future = self._client.submit(work, job, pure=False)
+        from dask import config
+        from dask.utils import funcname
+        from distributed.protocol.pickle import dumps
+
+        with self._errors(), config.set(_LARGE_JOBS):
+            key = f"{funcname(work)}-{uuid4()}"
+            future = self._client.submit(pickle.loads, dumps(_Call(work, job)), key=key)
         self._running[future] = label
         self._finished.add(future)
 
@@ -112,8 +137,8 @@ class Pool:
         except Exception as error:
             raise StochadcError(
                 self._given_up
-                or f"The cluster failed: {str(error).rstrip('.')}. Its scheduler and workers need "
-                "this version of stochadc. Run the same command again; what has finished is kept."
+                or f"The cluster failed: {str(error).rstrip('.')}. Its workers need this "
+                "version of stochadc. Run the same command again; what has finished is kept."
             ) from None
 
 

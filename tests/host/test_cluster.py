@@ -1,9 +1,11 @@
-"""Local workers that die as they start, and a command that is told to stop."""
+"""Workers that die as they start or lack a job's code, and a command that is told to stop."""
 
 import os
 import signal
 import subprocess
 import sys
+import warnings
+from types import ModuleType
 
 import pytest
 
@@ -47,6 +49,20 @@ def test_workers_that_never_start_are_an_error_and_no_endless_wait(dying, monkey
         with pytest.raises(StochadcError, match="do not start"):
             pool.submit(abs, -3, "label")
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+@pytest.mark.slow
+def test_a_worker_that_lacks_the_code_says_so_and_lives_on(monkeypatch):
+    module = ModuleType("only_here")
+    exec("def work(job): pass", vars(module))
+    monkeypatch.setitem(sys.modules, "only_here", module)
+    with cluster.open_pool(1) as pool, warnings.catch_warnings():
+        pool.submit(module.work, None, None)
+        with pytest.raises(StochadcError, match="No module named 'only_here'"):
+            pool.next_finished()
+        warnings.filterwarnings("error", "Sending large graph")
+        pool.submit(len, bytes(11_000_000), "large")
+        assert pool.next_finished() == ("large", 11_000_000)
 
 
 @pytest.mark.slow
