@@ -45,7 +45,8 @@ class Store:
         self._used.append(key)
         try:
             with (self._folder / f"{key}.npz").open("rb") as file, np.load(file) as stored:
-                if stored["format_version"] != FORMAT_VERSION:
+                # numpy reads as far as a header says, which may be short of the checksum.
+                if stored.zip.testzip() or stored["format_version"] != FORMAT_VERSION:
                     return None
                 samples = Samples(stored["data"], stored["channels"])
                 return Converted(samples, *map(int, stored["clipped"]))

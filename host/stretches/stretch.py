@@ -17,7 +17,8 @@ from stochadc.models.digital.core import Scout
 
 def code_version() -> str:
     """Changes with any source that a stretch's codes depend on."""
-    return source_digest("design", "models", "rtl", "host.calibration", "host.stretches")
+    host = ("host.calibration", "host.devices", "host.sessions", "host.stretches")
+    return source_digest("design", "models", "rtl", *host)
 
 
 @dataclass(frozen=True)
