@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
+from numbers import Integral
 from typing import Any, NoReturn
 from uuid import uuid4
 
@@ -45,6 +46,8 @@ def local_cores() -> int:
 
 
 def check_workers(workers: int | None) -> None:
+    if not isinstance(workers, Integral | None):
+        raise StochadcError(f"--workers must be a whole number, not {workers!r}.")
     if workers is not None and workers < 1:
         raise StochadcError(f"--workers must be 1 or more, not {workers}.")
 

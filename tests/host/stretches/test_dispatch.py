@@ -201,6 +201,9 @@ def test_more_workers_than_the_memory_holds_are_refused(short_stretches, monkeyp
 def test_no_workers_at_all_are_refused(capsys, tmp_path):
     status, _, errors = stochadc(capsys, "run", "sar12", "--workers", "0", "--out", tmp_path)
     assert status == 2 and "--workers must be 1 or more" in errors
+    for workers in (2.5, "2"):
+        with pytest.raises(StochadcError, match="whole number"):
+            afe4(workers=workers)
 
 
 @pytest.mark.slow
