@@ -26,13 +26,19 @@ def add_learning(result: Result, device: Device, calibration: Calibration) -> Fi
         f"{note[0].upper()}{note[1:]}. It cannot see its own offset, which stays in every sample "
         "and in any error that is quoted with its mean."
     )
-    if not frozen and (uncrossed := fit.figures["uncrossed_bits"]):
+    taught = np.any(fit.registers["lessons"])
+    if taught and not frozen and (uncrossed := fit.figures["uncrossed_bits"]):
         text += (
             f" The signal never crossed the carry of bit(s) {', '.join(map(str, uncrossed))}, so "
             "the gain is only as good as the matching of the capacitors that it did use."
         )
     result.sections.append(Note("Background calibration", text, on_terminal=True))
-    if not (before or frozen):
+    if not (taught or frozen):
+        result.warnings.append(
+            "The chip has learnt nothing, so it is still uncalibrated. It learns only while the "
+            "input moves by learning.reach codes of the DAC or more, and does not clip."
+        )
+    elif not (before or frozen):
         result.warnings.append(
             "The chip learnt from reset during this record, so its start is poorer than its end."
         )

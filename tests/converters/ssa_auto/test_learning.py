@@ -166,6 +166,12 @@ def test_a_read_out_fits_another_pace_nominal_table_or_temperature():
         saved.check(load_design("ssa18-auto", {"learning.reach": 4}), chip, "It")
 
 
+def test_a_chip_that_had_no_lesson_does_not_claim_to_have_learnt():
+    options = {"engine": "model", "calibration": "none", "compare": False}
+    text = " ".join(measure("ssa18-auto", points=4096, amplitude=-70, **options).warnings)
+    assert "learnt nothing" in text and "learnt from reset" not in text
+
+
 @slow
 def test_run_says_how_long_it_had_been_learning():
     result = run("ssa18-auto", seconds=0.02, engine="model", overrides=SHORT)
