@@ -6,7 +6,7 @@ the flash measures the residue several times, and the counts are summed.
 
 import math
 from enum import IntEnum
-from typing import Self
+from typing import Any, Self
 
 from pydantic import model_validator
 
@@ -75,6 +75,12 @@ class SsaDesign(SarDesign):
         if self.flash.comparators < 3:
             raise ValueError("flash.comparators must be at least 3 for an SSA-ADC")
         return self
+
+    @property
+    def converter_circuit(self) -> dict[str, Any]:
+        """A temperature profile begins after calibration, so it does not make another chip."""
+        circuit = super().converter_circuit
+        return {key: x for key, x in circuit.items() if key.split(".")[0] != "temperature"}
 
     @property
     def max_sum(self) -> int:
