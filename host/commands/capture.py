@@ -71,7 +71,8 @@ def capture(
                 fit = add_learning(result, device, calibration)
                 lasted = calibration.conversions + result.context["conversions"]
                 learnt = Calibration.of(fit, "background", session.design, calibration.chip, lasted)
-                result.files[FILE_NAME] = learnt.to_bytes()
+                if not device.read("freeze"):
+                    result.files[FILE_NAME] = learnt.to_bytes()
             elif calibration is not choice and calibration.method != NONE:
                 result.files[FILE_NAME] = calibration.to_bytes()
             return session.finish(result, flags(seconds=seconds))
