@@ -123,7 +123,8 @@ def ramp(options: Any) -> Iterator[str]:
 
 def recording(options: Any) -> Source:
     signal = open_signal(options.record, default_channels=1)
-    design = load_design("ssa18-auto")
+    louder = {} if options.gain_db is None else {"amplifier.gain_db": options.gain_db}
+    design = load_design("ssa18-auto", louder)
     rate, gain = design.sample_rate_hz, design.amplifier.gain
     return lambda first, count: gain * signal.sample(first / rate, rate, count)[:, 0]
 
@@ -227,6 +228,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs="+", help="which chips")
     parser.add_argument("--log2", type=int, default=21, help="learn for 2^N conversions first")
     parser.add_argument("--record", default="ecg", help="a recording, for ecg and idle")
+    parser.add_argument("--gain-db", type=float, help="the amplifier's gain before the recording")
     options = parser.parse_args()
     for name in options.studies:
         for line in STUDIES[name](options):
