@@ -296,6 +296,10 @@ class Design(Section):
         core = core_registers(self.id, self.core.clip_count_bits)
         return RegisterMap([*core, *self.back_end.registers(), *self.converter_registers()])
 
+    def logic_warnings(self) -> list[str]:
+        """Where the logic is built for another analog circuit than the one described."""
+        return []
+
     def part(self, package: str) -> ModuleType:
         """This kind of converter's module in `package`, such as "rtl.converters"."""
         return import_module(f"stochadc.{package}.{self.kind}")

@@ -42,6 +42,7 @@ LAST_GEAR = 14
 MORE_GEARS = 4
 PACE_BITS = 3
 MAX_SPREAD_STEPS = 256
+_SPREAD_TOLERANCE = 2.0
 
 LEAST_COMPARATORS = 31
 """In a gap between thresholds both codes give the same sum, and lessons push the table one way.
@@ -52,7 +53,7 @@ With fewer comparators the gaps are so wide that many chips end worse than uncal
 LEARNT = ("carries", "residue_table", "lessons")
 """The registers that hold all that a chip has learnt."""
 
-_NOT_THE_CIRCUIT = ("learning.warm_up", "temperature")
+_NOT_THE_CIRCUIT = ("learning.warm_up",)
 _ONLY_RESET_VALUES = ("learning.pace", "learning.spread_steps")
 """What a chip has learnt means the same whatever these are, so it can start another warm."""
 
@@ -215,12 +216,31 @@ class SsaAutoDesign(SsaDesign):
     @property
     def converter_circuit(self) -> dict[str, Any]:
         circuit = super().converter_circuit
-        return {key: x for key, x in circuit.items() if not key.startswith(_NOT_THE_CIRCUIT)}
+        return {key: x for key, x in circuit.items() if key not in _NOT_THE_CIRCUIT}
 
     @property
     def converter_logic(self) -> dict[str, Any]:
         logic = super().converter_logic
         return {key: x for key, x in logic.items() if key not in _ONLY_RESET_VALUES}
+
+    def logic_warnings(self) -> list[str]:
+        """Where the flash is not the one that the logic is built for."""
+        learning, spread = self.learning, self.flash_spread_steps
+        found = f"The flash's thresholds spread over {spread:.3g} steps of the DAC"
+        if spread < 1:
+            return [
+                f"{found}, too few to measure the residue at a second code. Give the DAC more "
+                "bits, or lower buffer.gain."
+            ]
+        stated = min(spread, MAX_SPREAD_STEPS)
+        ratio = max(stated / learning.spread_steps, learning.spread_steps / stated)
+        if spread >= learning.reach and ratio <= _SPREAD_TOLERANCE:
+            return []
+        return [
+            f"{found}, and the logic is built for {learning.spread_steps:g}, with a reach of "
+            f"{learning.reach}. Use --set learning.spread_steps={stated:.3g} "
+            f"--set learning.reach={longest_reach(spread)}."
+        ]
 
     def converter_registers(self) -> list[Register]:
         bits, base = self.dac.bits, CONVERTER_BASE + 8

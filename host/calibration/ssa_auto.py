@@ -7,7 +7,6 @@ import numpy as np
 
 from stochadc.design.converters.ssa_auto import (
     LEARNT,
-    MAX_SPREAD_STEPS,
     STEP_FRACTION_BITS,
     Learning,
     SsaAutoDesign,
@@ -22,7 +21,6 @@ from stochadc.host.plots import Table
 from stochadc.host.progress import progress
 
 _BLOCK = 1 << 16
-_SPREAD_TOLERANCE = 2.0
 
 
 def background(device: Device) -> Fit:
@@ -75,7 +73,7 @@ def read_out(device: Device) -> Fit:
             "settled": all(settled),
             "uncrossed_bits": [bit for bit in range(1, design.dac.bits) if not lessons[bit]],
         },
-        warnings=_flash_warnings(design) + _carry_warnings(design, learnt["carries"]),
+        warnings=design.logic_warnings() + _carry_warnings(design, learnt["carries"]),
         sections=[Table("What the chip has learnt", columns, rows)],
     )
 
@@ -89,26 +87,6 @@ def _carry_warnings(design: SsaAutoDesign, carries: list[int]) -> list[str]:
         f"A step of the DAC is off by {worst:.1f} LSB, more than learning.reach ({reach}). It is "
         "measured where the table has not learnt, so an error may remain. Lower dac.mismatch"
         + (f", or use --set learning.reach={longest}." if longest > reach else ".")
-    ]
-
-
-def _flash_warnings(design: SsaAutoDesign) -> list[str]:
-    """Where the flash is not the one that the logic is built for."""
-    learning, spread = design.learning, design.flash_spread_steps
-    found = f"The flash's thresholds spread over {spread:.3g} steps of the DAC"
-    if spread < 1:
-        return [
-            f"{found}, too few to measure the residue at a second code. Give the DAC more bits, "
-            "or lower buffer.gain."
-        ]
-    stated = min(spread, MAX_SPREAD_STEPS)
-    ratio = max(stated / learning.spread_steps, learning.spread_steps / stated)
-    if spread >= learning.reach and ratio <= _SPREAD_TOLERANCE:
-        return []
-    return [
-        f"{found}, and the logic is built for {learning.spread_steps:g}, with a reach of "
-        f"{learning.reach}. Use --set learning.spread_steps={stated:.3g} "
-        f"--set learning.reach={longest_reach(spread)}."
     ]
 
 

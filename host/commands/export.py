@@ -144,7 +144,7 @@ def _describe(design: Design, calibration: Calibration | None) -> Result:
         "sample_rate_hz": design.sample_rate_hz,
         "least_sclk_hz": least_sclk_hz,
     }
-    result = Result("export", f"{design.name}: export", figures)
+    result = Result("export", f"{design.name}: export", figures, design.logic_warnings())
     result.context = {
         "design": design.model_dump(mode="json"),
         "calibration": calibration.method if calibration else NONE,

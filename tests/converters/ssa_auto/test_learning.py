@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from stochadc import StochadcError, calibrate, capture, load_design, measure, run
+from stochadc import StochadcError, calibrate, capture, export, load_design, measure, run
 from stochadc.design.converters.ssa_auto import LEARNT, LEAST_COMPARATORS, STEP_FRACTION_BITS
 from stochadc.design.registers import Output
 from stochadc.host.calibration import calibrate_device
@@ -272,6 +272,25 @@ def test_a_capture_saves_what_the_board_learnt():
     saved = json.loads(result.files["calibration.json"])
     assert result.context["calibration"] == "none"
     assert set(saved["registers"]) == set(LEARNT) and saved["conversions"] >= 2000
+
+
+@slow
+def test_a_frozen_capture_saves_no_calibration():
+    options = {"overrides": ON_A_BOARD, "calibration": "nominal"}
+    assert not capture("ssa18-auto", port="virtual", seconds=0.004, **options).files
+
+
+@slow
+def test_an_export_warns_of_logic_built_for_another_flash():
+    """3 mV behind a gain of 2 is 7.68 steps of 50 mV / 256, so a reach of 8 is too long."""
+    (warning,) = (w for w in export("ssa18-auto", overrides=SMALL).warnings if "spread" in w)
+    assert "spread over 7.6" in warning and "learning.reach=4" in warning
+
+
+def test_a_temperature_profile_does_not_make_ssa18_another_chip():
+    plain, warmed = (load_design("ssa18", each) for each in ({}, {"temperature.change_k": [0, 9]}))
+    assert warmed.converter_circuit == plain.converter_circuit
+    assert load_design("ssa18", {"dac.mismatch": 0.01}).converter_circuit != plain.converter_circuit
 
 
 @slow
