@@ -1,5 +1,6 @@
 """One stretch of a record: what a worker is asked, what it does, and what it answers."""
 
+import weakref
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -63,14 +64,14 @@ class StretchDevice(SimulatedDevice):
         super().__init__(setup.design, engine=engine, seed=setup.seed, noise_seed=setup.noise_seed)
         self._setup = setup
         self.write_all(setup.calibration.registers)
-        self.chain = Chain(self, setup.calibration)
+        self.chain = self._restarted()
 
     def convert_stretch(self, stretch: Stretch) -> tuple[Converted, Start | None]:
         """Its samples, and where the next stretch starts."""
         number, start, body = stretch
         cuts, chip = self._setup.cuts, self._chip
         if start is not None:
-            self.chain = Chain(self, self._setup.calibration)
+            self.chain = self._restarted()
             chip.take_over(start.carry, number)
             self.chain.digitise(start.lead_in)
         before = self.read("clipped")
@@ -84,6 +85,10 @@ class StretchDevice(SimulatedDevice):
         parts.append(self.chain.digitise(shared))
         reading = self.read("clipped")
         return Converted(Samples.joined(parts), reading - before, reading), following
+
+    def _restarted(self) -> Chain:
+        # In a cycle of references, each stretch's chip would wait for a worker's rare collection.
+        return Chain(weakref.proxy(self), self._setup.calibration)
 
 
 def convert_job(job: tuple[Setup, Stretch]) -> Converted:

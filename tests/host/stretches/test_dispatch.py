@@ -1,5 +1,6 @@
 """The codes of a long run depend on no number of workers, no interruption and no death."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -7,6 +8,7 @@ import subprocess
 import sys
 from contextlib import nullcontext
 from dataclasses import replace
+from weakref import WeakSet
 
 import numpy as np
 import pytest
@@ -16,6 +18,7 @@ from stochadc.common import memory
 from stochadc.host import cluster
 from stochadc.host.stretches import dispatch, store, stretch
 from stochadc.host.stretches.backlog import Backlog
+from stochadc.models.analog.chip import VirtualChip
 from support.cli import stochadc
 from support.waiting import wait_until
 
@@ -189,6 +192,29 @@ def test_one_late_stretch_keeps_only_so_many_waiting(short_stretches, monkeypatc
     monkeypatch.setattr(dispatch, "_AHEAD", 1)
     assert same(afe4(seconds=1.2, workers=3), alone)
     assert len(given_out) > 20 and max(late) == 2 * (2 * 2 + 1)
+
+
+def test_a_worker_frees_each_chip_without_the_garbage_collector(short_stretches, monkeypatch):
+    class Watching(list):
+        size, has_finished, next_finished = 1, list.__len__, list.pop
+
+        def submit(self, work, job, label):
+            self.append((label, work(job)))
+            alive.append(len(chips))
+
+    def counted(chip, *arguments):
+        chips.add(chip)
+        make(chip, *arguments)
+
+    alive, chips, make = [], WeakSet(), VirtualChip.__init__
+    monkeypatch.setattr(VirtualChip, "__init__", counted)
+    monkeypatch.setattr(dispatch, "open_pool", lambda *_, **__: nullcontext(Watching()))
+    gc.disable()
+    try:
+        afe4(workers=2)
+    finally:
+        gc.enable()
+    assert len(alive) > 5 and alive[-1] == alive[0]
 
 
 def test_more_workers_than_the_memory_holds_are_refused(short_stretches, monkeypatch):
