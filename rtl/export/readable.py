@@ -7,6 +7,8 @@ what they are, and no escaped identifier is left.
 import re
 from collections.abc import Iterable, Mapping
 
+from stochadc.rtl.export.clocked_blocks import join_blocks
+
 _MODULE = re.compile(r"^module (\S+) ?\((.*?)\);\n(.*?)^endmodule\n", re.M | re.S)
 _INSTANCE = re.compile(r"^  (\\?\S+) +\S+ +\(\n(?:    \..*\n)+  \);\n", re.M)
 # Not the `h0f` of `8'h0f`, nor a system function, nor the port's name in a connection.
@@ -55,7 +57,7 @@ def readable(text: str, ports: Mapping[str, Mapping[str, str]], top_ports: Itera
         body = _IDENTIFIER.sub(rename, _INSTANCE.sub(connect, modules[module]))
         for pattern, replacement in _TIDYING:
             body = re.sub(pattern, replacement, body, flags=re.M)
-        body = _select_bits(body)
+        body = join_blocks(_select_bits(body))
         return _with_port_list(titles[module], body, FIRST_PORTS if module in ports else order)
 
     return "\n".join(map(rewrite, modules))

@@ -73,9 +73,9 @@ def test_the_exported_bench_passes(exported, tmp_path, preset):
 @pytest.mark.parametrize(
     ("right", "wrong", "complaint"),
     [
-        (r"(    output_data\w* <= )(\w+);", r"\1\2 ^ 1;", "sample 0"),
+        (r"(assign output_data = )(\w+);", r"\1\2 ^ 1;", "sample 0"),
         (r"\.half_step\(half_step\)", ".half_step()", "analog controls"),
-        (r"(    output_valid\w* <= )\w+;", r"\g<1>0;", "0 samples came"),
+        (r"(assign output_valid = )\w+;", r"\g<1>0;", "0 samples came"),
     ],
 )
 def test_the_exported_bench_catches_a_fault(exported, tmp_path, right, wrong, complaint):
@@ -126,7 +126,7 @@ def test_the_constraints_time_every_path_and_the_spi_crossing(exported, tmp_path
 def test_state_has_names(exported):
     text = (exported("ssa18") / "stochadc_core.v").read_text()
     clocked = re.findall(r"(\w+)(?:\[.*\])? <= (\w+)", text)
-    assert len(clocked) > 100 and ("timer", "timer_next") in clocked
+    assert len(clocked) > 100 and ("timer", "sample_cycles") in clocked and "timer_next" not in text
     assert [name for name, _ in clocked if re.fullmatch(r"n\d+(_\d+)?", name)] == []
 
 
