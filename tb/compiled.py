@@ -37,8 +37,9 @@ def _build(design: Design, tracing: bool, covering: bool) -> Path:
         "core.v": core_verilog(design).read_text(encoding="utf-8"),
         "harness.cpp": Path(__file__).with_name("harness.cpp").read_text(encoding="utf-8"),
     }
-    flags = ["-O3", "--x-assign", "0", "--x-initial", "0", *["--trace-vcd"] * tracing]
-    flags += COVERAGE_FLAGS * covering
+    # The peephole rules cost the ones adder more instructions than they save.
+    flags = ["-O3", "-fno-dfg-peephole", "--x-assign", "0", "--x-initial", "0"]
+    flags += ["--trace-vcd"] * tracing + [*COVERAGE_FLAGS] * covering
     return build_simulator(
         BENCH_MODULE, sources, verilator_flags=flags, optimise="-O0" if tracing else "-O2"
     )
