@@ -1,7 +1,7 @@
 """A long `run`: its speed against the release, its memory, and the time of a minute of ECG."""
 
 from collections.abc import Iterator
-from operator import attrgetter
+from statistics import mean
 
 import release
 from timing import Cost, stochadc
@@ -9,6 +9,7 @@ from timing import Cost, stochadc
 _SPEED_UPS = {"rtl": {1: 1.4, 2: 2.5}, "model": {2: 2.0}}
 """The least, by engine and number of workers."""
 _MOST_MEMORY = 1.3
+_TURNS = 3
 
 Row = tuple[str, float, str, bool]
 
@@ -21,16 +22,17 @@ def run(engine: str, seconds: float, options: str = "", *, released: bool = Fals
 def speed(engine: str) -> Iterator[Row]:
     for released in (False, True):
         run(engine, 0.1, released=released)  # fills the caches
-    # Each side's best of two turns, because a shared machine has slow spells.
+    # In turns and on average, because a shared machine has slow spells of up to a minute.
     turns = [
         [run(engine, 20, released=True)]
         + [run(engine, 20, f"--workers {workers}") for workers in _SPEED_UPS[engine]]
-        for _ in range(2)
+        for _ in range(_TURNS)
     ]
-    theirs, *best = (min(side, key=attrgetter("seconds")) for side in zip(*turns, strict=True))
-    for ours, (workers, least) in zip(best, _SPEED_UPS[engine].items(), strict=True):
-        what = f"20 s on {engine}, {workers} worker(s) ({ours.seconds:.1f} s): speed over release's"
-        yield what, (ratio := theirs.seconds / ours.seconds), f">= {least}", ratio >= least
+    theirs_s, *ours_s = (mean(each.seconds for each in side) for side in zip(*turns, strict=True))
+    for seconds, (workers, least) in zip(ours_s, _SPEED_UPS[engine].items(), strict=True):
+        what = f"20 s on {engine}, {workers} worker(s) ({seconds:.1f} s): speed over release's"
+        yield what, (ratio := theirs_s / seconds), f">= {least}", ratio >= least
+    theirs, *_, ours = turns[-1]
     first = slice((1 << 20) // ours.result["design"]["decimator"]["ratio"])
     same = (ours.codes[first] == theirs.codes[first]).mean()
     yield "share of samples that are the release's, to 2^20 conversions", same, "1", same == 1
