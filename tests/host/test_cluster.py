@@ -41,7 +41,7 @@ def test_a_worker_that_dies_as_it_starts_is_replaced(dying, tmp_path):
 
 @pytest.mark.slow
 def test_workers_that_never_start_are_an_error_and_no_endless_wait(dying, monkeypatch):
-    monkeypatch.setattr(cluster, "_STARTS", 1)
+    monkeypatch.setattr(cluster.own_workers, "_STARTS", 1)
     with cluster.open_pool(1, imports=dying) as pool:
         pool.submit(abs, -3, "label")
         with pytest.raises(StochadcError, match="do not start"):
