@@ -64,9 +64,6 @@ def characterize(
     Offsets are sought within ±`search`, by default a quarter of the supply. The result's `files`
     hold `offsets.csv`, and a `design.toml` that extends `design` with this comparator. Samples
     already finished in `out` are not run again.
-
-    Local workers are new processes, so a script must call this under
-    `if __name__ == "__main__":`.
     """
     corners = listed("--corner", corner)
     supplies = [within("--supply", x, 0.1, 100, "V") for x in listed("--supply", supply)]

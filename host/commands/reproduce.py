@@ -56,8 +56,6 @@ def reproduce(
     Each experiment takes `chips` chips from `seed` up; by default, the costlier it is the fewer.
     `quick` takes one chip and cuts records and searches short, so its verdicts mean little.
     The result's `files` hold `reproduce.md`.
-
-    Workers are new processes, so a script must call this under `if __name__ == "__main__":`.
     """
     named = [designs] if isinstance(designs, str) else list(designs or ())
     _check(named, chips, seed, workers)

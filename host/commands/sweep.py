@@ -71,9 +71,6 @@ def sweep(
     cannot see a varied key; `cost` gives the exponent with which a varied parameter counts. With
     `minimize`, "area" or "power", the cost is that of the whole converter instead, as `synth` gives
     it for `liberty` and `top`. Chips already finished in `out` are not run again.
-
-    Local workers are new processes, so a script must call this under
-    `if __name__ == "__main__":`.
     """
     vary, overrides = dict(vary or {}), dict(overrides or {})
     specs = [Spec.parse(text) for text in ([spec] if isinstance(spec, str) else spec)]
