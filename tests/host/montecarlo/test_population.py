@@ -10,10 +10,12 @@ from stochadc.host.montecarlo.jobs import Outcome
 from stochadc.models.analog.flash import draw_offsets
 from stochadc.models.analog.randomness import Seeds
 from stochadc.models.analog.sar import draw_offset
+from stochadc.tb.ngspice.circuit import Circuit
 from stochadc.tb.ngspice.comparator_bench import Bench
 from support.circuit_data import saved, with_table
 
-CONDITION = Condition(None, None, Bench((), 1.8, 0.9, 27, 20e-9, 0, 0.45), 0.01)
+EMPTY = Circuit("empty", (), (), (), frozenset())
+CONDITION = Condition(EMPTY, None, Bench((), 1.8, 0.9, 27, 20e-9, 0, 0.45), 0.01)
 SKEWED_V = np.random.default_rng(0).exponential(5e-3, 40)
 
 
