@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -33,6 +33,8 @@ class Netlist:
     net_count: int
     names: dict[int, str]
     """What the source called the outputs of flip-flops."""
+    resets: list[int] = field(default_factory=list)
+    """The nets that a module of the source calls `rst`."""
 
     def new_net(self) -> int:
         self.net_count += 1
@@ -82,7 +84,9 @@ def from_yosys(name: str, module: dict[str, Any], library: Library) -> Netlist:
                 rank = (_block(wire) != states[number], bool(re.match(r"n\d|_", own)))
                 wishes[number].append((*rank, len(wire), f"{_block(wire)}.{own}[{index}]"))
     names = {number: min(each)[-1] for number, each in wishes.items()}
-    return Netlist(name, ports["input"], ports["output"], instances, len(numbers), names)
+    wires = (about for wire, about in module["netnames"].items() if wire.split(".")[-1] == "rst")
+    resets = sorted({numbers.get(about["bits"][0], LOW) for about in wires} - {LOW, HIGH})
+    return Netlist(name, ports["input"], ports["output"], instances, len(numbers), names, resets)
 
 
 def _block(path: str) -> str:
