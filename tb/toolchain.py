@@ -17,6 +17,8 @@ _NO_COMPILER = (
     "(apt install g++, or xcode-select --install), name another in CXX, or use --engine model."
 )
 _COMPILE = ("-std=c++17", "-fPIC", "-w", "-pthread", "-fno-semantic-interposition")
+_GCC_ONLY = ("-fno-tree-pre", "-fno-tree-loop-im")
+"""Otherwise GCC copies a core's many one-byte signals to the stack, where reading them stalls."""
 
 
 def require_tool(name: str, advice: str) -> str:
@@ -81,6 +83,7 @@ def build_simulator(
     # Without this, Verilator refers weakly to sc_time_stamp(), which macOS will not leave
     # undefined. cocotb's main program does define it, and keeps its time there.
     common = [*_COMPILE] if vpi else [*_COMPILE, "-DVL_TIME_CONTEXT"]
+    common += _GCC_ONLY * (b"Free Software Foundation" in banner)
     tools = digest(verilator.version, banner, *cxx, *common)
     covering = any(flag.startswith("--coverage") for flag in verilator_flags)
     compile_flags = [*cxx, *common, f"-I{include}", f"-I{include / 'vltstd'}"]
