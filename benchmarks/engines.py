@@ -2,7 +2,9 @@
 
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 
+import numba
 import numpy as np
 
 from stochadc.design.loader import load_design, preset_names
@@ -11,6 +13,12 @@ from stochadc.host.devices.simulated_device import SimulatedDevice
 from stochadc.tb.compiled import CompiledEngine
 
 _SECONDS = 0.4
+
+
+@numba.cfunc("void(voidptr, CPointer(uint32), float64, CPointer(uint32))")
+def _stand_in(state, pins, input_v, bits):
+    """One comparator flips at each strobe. If none did, the harness would rest the ones adder."""
+    bits[0] ^= pins[2]
 
 
 def conversions_per_second(convert: Callable[[np.ndarray], object], amplitude_v: float) -> float:
@@ -46,7 +54,9 @@ def measure() -> Iterator[tuple[str, float, str, bool]]:
         yield f"{name}: model over rtl", speed["model"] / speed["rtl"], "", True
         if name == "ssa18":
             bare = CompiledEngine(design)
-            alone = conversions_per_second(lambda v, core=bare: core.convert(None, v), amplitude_v)
+            alone = conversions_per_second(
+                partial(bare.convert_with, _stand_in.address), amplitude_v
+            )
             bare.close()
             ratio = speed["rtl"] / alone
             yield f"{label} over its core with no analog model", ratio, ">= 1/3", ratio >= 1 / 3
