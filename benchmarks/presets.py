@@ -1,10 +1,11 @@
 """Each released preset on each engine, against the release.
 
 The release and this checkout each answer from a process of their own, which runs this file. They
-take short turns, so that a slow spell of the machine falls on both.
+take short turns on one core, so that a slow spell of the machine falls on both.
 """
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -79,4 +80,6 @@ def _serve(engine: str) -> None:
 
 
 if __name__ == "__main__":
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     _serve(sys.argv[1])
