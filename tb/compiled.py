@@ -93,16 +93,14 @@ class CompiledEngine:
     def read(self, address: int) -> int:
         return int(self._library.bench_read(self._open, address))
 
-    def convert(self, chip: VirtualChip | None, inputs_v: NDArray[np.float64]) -> Samples:
-        """With no `chip` the comparators stay as they are, which shows the core's own speed."""
+    def convert(self, chip: VirtualChip, inputs_v: NDArray[np.float64]) -> Samples:
         analog = _Analog(front_end_lane=len(self._design.converter_pins), channels=1)
-        if chip is not None:
-            analog.converter_tick = chip.converter_tick.address
-            analog.converter = chip.converter.base.ctypes.data
-            if inputs_v.ndim == 2:
-                analog.front_end_tick = chip.front_end_tick.address
-                analog.front_end = chip.front_end.base.ctypes.data
-                analog.channels = inputs_v.shape[1]
+        analog.converter_tick = chip.converter_tick.address
+        analog.converter = chip.converter.base.ctypes.data
+        if inputs_v.ndim == 2:
+            analog.front_end_tick = chip.front_end_tick.address
+            analog.front_end = chip.front_end.base.ctypes.data
+            analog.channels = inputs_v.shape[1]
         return self._run(analog, inputs_v)
 
     def convert_with(self, tick: int | None, inputs_v: NDArray[np.float64]) -> Samples:

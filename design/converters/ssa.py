@@ -111,6 +111,11 @@ class SsaDesign(SarDesign):
         return math.hypot(flash.trimmed_offset_v, flash.decision_noise_v) / self.buffer.gain
 
     @property
+    def flash_spread_steps(self) -> float:
+        """That spread in steps of the DAC."""
+        return self.flash_spread_v / self.lsb_v
+
+    @property
     def volts_per_count(self) -> float:
         """The input that turns one more comparator high, in the middle of a typical flash."""
         return math.sqrt(2 * math.pi) * self.flash_spread_v / self.flash.comparators

@@ -150,11 +150,6 @@ class SsaAutoDesign(SsaDesign):
         return self.flash.comparators // 2 + 1
 
     @property
-    def flash_spread_steps(self) -> float:
-        """What `learning.spread_steps` should be."""
-        return self.flash_spread_v / self.lsb_v
-
-    @property
     def max_sum(self) -> int:
         return self.flash.comparators * self.half
 

@@ -114,7 +114,7 @@ def _rival(session: Session, design: SsaDesign, name: str) -> Session:
         method = NONE if name == "none" else method_names(plain)[0]
         return session.variant(design=plain, calibration=method)
     if not design.learns:
-        spread = design.flash_spread_v / design.lsb_v
+        spread = design.flash_spread_steps
         reach = min(Learning().reach, longest_reach(spread))
         learning = {"spread_steps": round(spread, 1), "reach": reach}
         tree |= {"kind": "ssa_auto", "learning": learning}

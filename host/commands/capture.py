@@ -69,9 +69,10 @@ def capture(
             result = _record(session, calibration, seconds, stopping)
             if session.design.learns and result.figures["ending"] != "disconnected":
                 fit = add_learning(result, device, calibration)
-                lasted = calibration.conversions + result.context["conversions"]
-                learnt = Calibration.of(fit, "background", session.design, calibration.chip, lasted)
                 if not device.read("freeze"):
+                    lasted = calibration.conversions + result.context["conversions"]
+                    chip = calibration.chip
+                    learnt = Calibration.of(fit, "background", session.design, chip, lasted)
                     result.files[FILE_NAME] = learnt.to_bytes()
             elif calibration is not choice and calibration.method != NONE:
                 result.files[FILE_NAME] = calibration.to_bytes()
